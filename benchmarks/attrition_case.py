@@ -3,9 +3,9 @@
 from typing import Any
 
 import numpy as np
+from simtest.builtin.estimators.mortality.recapture_table import recapture_table
 
 import simtest
-from estimators.mortality.recapture_table import recapture_table
 
 TARGET = 25
 SETTINGS = {"releases.double_share": 0}

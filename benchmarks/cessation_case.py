@@ -3,10 +3,10 @@
 from typing import Any
 
 import numpy as np
+from simtest.builtin.estimators.growth.growth_cessation import CessationSettings
+from simtest.builtin.estimators.growth.increments import read_increments
 
 import simtest
-from estimators.growth.cessation import CessationSettings
-from estimators.growth.increments import read_increments
 
 TARGET = 10
 # Halved like the total variance, as it is when it comes from measurement-error.

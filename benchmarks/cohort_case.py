@@ -3,10 +3,10 @@
 from typing import Any
 
 import numpy as np
+from simtest.builtin.estimators.mortality.cohort.problem import M_RANGE, SMALLEST_SD, cohort_problem
+from simtest.builtin.estimators.mortality.cohort.settings import CohortSettings
 
 import simtest
-from estimators.mortality.cohort_problem import M_RANGE, SMALLEST_SD, cohort_problem
-from estimators.mortality.cohort_settings import CohortSettings
 
 TARGET = 10
 LEVELS = ("M_young", "M_immature", "M_adult", "M_adult_female")

@@ -2,13 +2,14 @@
 
 from typing import TYPE_CHECKING
 
-from operating_models.fields import require_known
-from operating_models.tagging.programme import EXPECTED_LENGTHS
 from simtest.contracts.dates import period_label
 from simtest.contracts.settings import refusal
 
+from .fields import require_known
+from .tagging.programme import EXPECTED_LENGTHS
+
 if TYPE_CHECKING:
-    from operating_models.settings import Ocean
+    from .settings import Ocean
 
 MOST_TAGS = 5_000_000
 MOST_MONTHS = 2_400

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from operating_models.settings import Ocean
+from .settings import Ocean
 
 _GROWTH = {"von_bertalanffy": {"K"}, "richards": {"K", "shape"}, "cessation": {"rmax", "k"}}
 _MORTALITY = {

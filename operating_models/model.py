@@ -2,13 +2,14 @@
 
 from typing import TYPE_CHECKING
 
-from operating_models.observation.tables import observations
-from operating_models.settings import Ocean
-from operating_models.truth import truth
-from operating_models.world import World
 from simtest.contracts.observations import Observations
 from simtest.contracts.streams import Streams
 from simtest.contracts.truth import Truth
+
+from .observation.tables import observations
+from .settings import Ocean
+from .truth import truth
+from .world import World
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -21,6 +22,6 @@ def simulate(settings: Ocean, streams: Streams) -> tuple[Observations, Truth]:
 
 def plot(settings: Ocean, streams: Streams) -> "Figure":
     # Imported here, so that a worker that draws no plots never loads Matplotlib.
-    from operating_models.plots import page
+    from .plots import page
 
     return page(World(settings, streams))

@@ -6,8 +6,9 @@ Changes are merged into a preset's tables, so without it a user could add an ent
 from collections.abc import Mapping
 from typing import Any
 
-from operating_models.fields import require_known
 from simtest.contracts.settings import refusal
+
+from .fields import require_known
 
 # Each table, and the tables whose keys refer to its entries. A star stands for every name.
 _TABLES = {

@@ -5,11 +5,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
-from operating_models.biology.mortality import SEXES
-from operating_models.fields import Array
-from operating_models.truth.mortality import TaggedSizes
-from operating_models.world import World
 from simtest.units import DAYS_PER_YEAR
+
+from .biology.mortality import SEXES
+from .fields import Array
+from .truth.mortality import TaggedSizes
+from .world import World
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 _COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]

@@ -4,15 +4,15 @@ from functools import cached_property
 
 import numpy as np
 
-from operating_models.biology.dynamics import Dynamics
-from operating_models.biology.stock import at_age
-from operating_models.fields import Array, shares
-from operating_models.fleets.effort import Pattern, pattern
-from operating_models.movement.matrices import between_places
-from operating_models.settings import Ocean
-from operating_models.tagging.loss import losses
-from operating_models.tagging.programme import EXPECTED_LENGTHS, Programme
-from operating_models.tagging.reporting import stated_rates
+from .biology.dynamics import Dynamics
+from .biology.stock import at_age
+from .fields import Array, shares
+from .fleets.effort import Pattern, pattern
+from .movement.matrices import between_places
+from .settings import Ocean
+from .tagging.loss import losses
+from .tagging.programme import EXPECTED_LENGTHS, Programme
+from .tagging.reporting import stated_rates
 
 
 class Scenario:

@@ -5,22 +5,23 @@ from typing import Any, Self
 
 from pydantic import model_validator
 
-from operating_models import checks
-from operating_models.biology.growth import Growth
-from operating_models.biology.mortality import Mortality
-from operating_models.biology.recruitment import Recruitment
-from operating_models.biology.stock import Stock
-from operating_models.fields import month_of
-from operating_models.fleets.settings import Fleet
-from operating_models.movement.settings import Movement, Region
-from operating_models.named import narrowed
-from operating_models.observation.settings import Observation, Samples, Seeding
-from operating_models.study import MONTHS_IN, Calendar, Study
-from operating_models.tagging.loss import Tagger, TagType
-from operating_models.tagging.mixing import Mixing, Schools
-from operating_models.tagging.releases import Batch, Releases
-from operating_models.tagging.reporting import Rates, ReportingEffects
 from simtest.contracts.settings import Settings, setting
+
+from . import checks
+from .biology.growth import Growth
+from .biology.mortality import Mortality
+from .biology.recruitment import Recruitment
+from .biology.stock import Stock
+from .fields import month_of
+from .fleets.settings import Fleet
+from .movement.settings import Movement, Region
+from .named import narrowed
+from .observation.settings import Observation, Samples, Seeding
+from .study import MONTHS_IN, Calendar, Study
+from .tagging.loss import Tagger, TagType
+from .tagging.mixing import Mixing, Schools
+from .tagging.releases import Batch, Releases
+from .tagging.reporting import Rates, ReportingEffects
 
 
 class Ocean(Settings):

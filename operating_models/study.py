@@ -11,10 +11,11 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from operating_models.fields import Array, Month
 from simtest.contracts.dates import month_number, month_start, period_label
 from simtest.contracts.settings import Settings, setting
 from simtest.units import Duration
+
+from .fields import Array, Month
 
 MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
 

@@ -4,17 +4,18 @@ from functools import cached_property
 
 import numpy as np
 
-from operating_models.biology.population import Population, project
-from operating_models.fields import Array
-from operating_models.fleets.fishing import Fishing, draw_fishing
-from operating_models.scenario import scenario_of
-from operating_models.settings import Ocean
-from operating_models.tagging.draws import Draws
-from operating_models.tagging.expected import expected_captures
-from operating_models.tagging.fates import Fates, follow
-from operating_models.tagging.programme import Captures, Fish
 from simtest.contracts.streams import Streams
 from simtest.units import DAYS_PER_YEAR
+
+from .biology.population import Population, project
+from .fields import Array
+from .fleets.fishing import Fishing, draw_fishing
+from .scenario import scenario_of
+from .settings import Ocean
+from .tagging.draws import Draws
+from .tagging.expected import expected_captures
+from .tagging.fates import Fates, follow
+from .tagging.programme import Captures, Fish
 
 
 class World:

@@ -25,10 +25,13 @@ def state():
     return dict(jax.config.values), dict(dict.items(matplotlib.rcParams)), numpy.geterr(), numpy.get_printoptions()
 
 before = state()
-for top in ("simtest", "operating_models", "estimators"):
-    for module in pkgutil.walk_packages(importlib.import_module(top).__path__, top + "."):
-        if not module.name.endswith("__main__"):
-            importlib.import_module(module.name)
+def load(name):
+    for module in pkgutil.iter_modules(getattr(importlib.import_module(name), "__path__", [])):
+        if module.name not in ("__main__", "builtin"):
+            load(f"{name}.{module.name}")
+
+for top in ("simtest", "simtest.builtin.operating_models", "simtest.builtin.estimators"):
+    load(top)
 print([key for old, new in zip(before, state()) for key in old if old[key] is not new[key] and old[key] != new[key]])
 """
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"

@@ -6,15 +6,16 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtr
 
-from estimators.abundance.index import IndexSettings, area_weighted
-from estimators.abundance.line import fit_line
-from estimators.abundance.logbooks import read_logbooks
-from estimators.abundance.total_effort import LANDINGS, yearly_totals
 from simtest.contracts.errors import NoData
 from simtest.contracts.estimator import estimator
 from simtest.contracts.fit import Estimate, Fit, fitted_table
 from simtest.contracts.intervals import wald
 from simtest.contracts.observations import Observations
+
+from .abundance_index import IndexSettings, area_weighted
+from .line import fit_line
+from .logbooks import read_logbooks
+from .total_effort import LANDINGS, yearly_totals
 
 
 @estimator(

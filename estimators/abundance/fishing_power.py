@@ -7,7 +7,17 @@ from typing import Literal
 import numpy as np
 from scipy.special import fdtrc
 
-from estimators.abundance.logbooks import (
+from simtest.contracts.errors import NoData, NotIdentifiable
+from simtest.contracts.estimator import estimator
+from simtest.contracts.fit import Estimate, Fit, fitted_table
+from simtest.contracts.intervals import wald
+from simtest.contracts.observations import Observations
+from simtest.contracts.settings import setting
+
+from ..common.arrays import Floats, Mask, ratio, summed
+from ..common.columns import MONTHS, position
+from ..common.settings import Name
+from .logbooks import (
     NEEDS,
     FleetSettings,
     Logbook,
@@ -16,15 +26,6 @@ from estimators.abundance.logbooks import (
     read_logbooks,
     year_label,
 )
-from estimators.common.arrays import Floats, Mask, ratio, summed
-from estimators.common.columns import MONTHS, position
-from estimators.common.settings import Name
-from simtest.contracts.errors import NoData, NotIdentifiable
-from simtest.contracts.estimator import estimator
-from simtest.contracts.fit import Estimate, Fit, fitted_table
-from simtest.contracts.intervals import wald
-from simtest.contracts.observations import Observations
-from simtest.contracts.settings import setting
 
 ROUNDING = 1e-18  # a mean square of logs below this is rounding error
 

@@ -4,16 +4,17 @@ import math
 
 import numpy as np
 
-from estimators.abundance.line import fit_line
-from estimators.abundance.logbooks import NEEDS, EffortSettings, read_logbooks, year_label
-from estimators.common.arrays import ratio
-from estimators.common.settings import Name
 from simtest.contracts.errors import InputError, NoData
 from simtest.contracts.estimator import estimator
 from simtest.contracts.fit import Fit, fitted_table
 from simtest.contracts.intervals import wald
 from simtest.contracts.observations import Observations
 from simtest.contracts.settings import setting
+
+from ..common.arrays import ratio
+from ..common.settings import Name
+from .line import fit_line
+from .logbooks import NEEDS, EffortSettings, read_logbooks, year_label
 
 
 class GearConversionSettings(EffortSettings):

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimators.common.arrays import Floats
 from simtest.contracts.errors import NoData, NotIdentifiable
+
+from ..common.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 from pydantic import PositiveFloat, model_validator
 
-from estimators.common.arrays import Floats, Integers, Mask, summed
-from estimators.common.columns import coded, months_and_span, position
-from estimators.common.settings import Name
 from simtest.contracts.errors import InputError, NoData
 from simtest.contracts.estimator import EstimatorSettings
 from simtest.contracts.observations import Observations, complete_rows
 from simtest.contracts.settings import refusal, setting
+
+from ..common.arrays import Floats, Integers, Mask, summed
+from ..common.columns import coded, months_and_span, position
+from ..common.settings import Name
 
 NEEDS = {"catch_effort": ["date", "effort", "catch_t"]}
 

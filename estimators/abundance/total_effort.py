@@ -5,8 +5,17 @@ from typing import Any, Literal
 
 import numpy as np
 
-from estimators.abundance.line import fit_line
-from estimators.abundance.logbooks import (
+from simtest.contracts.errors import InputError, NoData
+from simtest.contracts.estimator import estimator
+from simtest.contracts.fit import Estimate, Fit, fitted_table
+from simtest.contracts.observations import Observations, complete_rows
+from simtest.contracts.settings import setting
+
+from ..common.arrays import Floats, Integers, Mask, ratio, summed
+from ..common.columns import coded, months_and_span, position
+from ..common.settings import Name
+from .line import fit_line
+from .logbooks import (
     NEEDS,
     EffortSettings,
     Logbook,
@@ -14,14 +23,6 @@ from estimators.abundance.logbooks import (
     read_logbooks,
     year_label,
 )
-from estimators.common.arrays import Floats, Integers, Mask, ratio, summed
-from estimators.common.columns import coded, months_and_span, position
-from estimators.common.settings import Name
-from simtest.contracts.errors import InputError, NoData
-from simtest.contracts.estimator import estimator
-from simtest.contracts.fit import Estimate, Fit, fitted_table
-from simtest.contracts.observations import Observations, complete_rows
-from simtest.contracts.settings import setting
 
 LANDINGS = {**NEEDS, "landings": ["date", "catch_t"]}
 

@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from estimators.common.arrays import Integers, Mask
 from simtest.contracts.dates import date_label, month_number
 from simtest.contracts.errors import InputError, suggest
 from simtest.contracts.observations import Observations
+
+from .arrays import Integers, Mask
 
 MONTHS = {"month": 1, "quarter": 3, "year": 12}
 

@@ -4,11 +4,12 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
-from estimators.common.arrays import Floats
 from simtest.contracts.estimator import EstimatorSettings
 from simtest.contracts.settings import refusal, setting
 from simtest.curves.growth import cessation, richards
 from simtest.units import Length, Rate, Speed
+
+from .arrays import Floats
 
 CurveName = Literal["von_bertalanffy", "richards", "cessation"]
 

@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import chdtrc, expit, log_expit
 
-from estimators.common.arrays import Floats
 from simtest.contracts.errors import NotConverged
 from simtest.contracts.fit import Estimate
+
+from .arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from estimators.common.arrays import Floats, Mask
 from simtest.contracts.errors import InputError, suggest
 from simtest.contracts.observations import Observations
 from simtest.units import DAYS_PER_YEAR
+
+from .arrays import Floats, Mask
 
 
 def chosen(data: Observations, column: str, names: Sequence[str]) -> Mask:

@@ -1,10 +1,11 @@
 """The Chapman-Richards curve fitted to tags (Joseph & Calkins 1969)."""
 
-from estimators.growth.editing import EditingSettings, fit_edited
-from estimators.growth.increments import NEEDS, read_increments
-from estimators.growth.least_squares import SHAPES
 from simtest import Fit, Observations, estimator
 from simtest.contracts.settings import setting
+
+from .editing import EditingSettings, fit_edited
+from .increments import NEEDS, read_increments
+from .least_squares import SHAPES
 
 
 class RichardsSettings(EditingSettings):

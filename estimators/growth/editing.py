@@ -3,11 +3,12 @@
 import numpy as np
 from scipy.special import stdtrit
 
-from estimators.growth.increments import FEWEST_FISH, Increments, IncrementSettings
-from estimators.growth.least_squares import CurveFit, fit_curve
-from estimators.growth.lines import regress
 from simtest.contracts.errors import NoData
 from simtest.contracts.settings import setting
+
+from .increments import FEWEST_FISH, Increments, IncrementSettings
+from .least_squares import CurveFit, fit_curve
+from .lines import regress
 
 BAND = 0.90
 LAST_TABULATED_DF = 120

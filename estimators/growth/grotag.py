@@ -6,10 +6,6 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.typing import NDArray
 
-from estimators.common.arrays import Floats
-from estimators.growth.increments import FEWEST_FISH, NEEDS, Increments, IncrementSettings, read_increments
-from estimators.growth.lines import NO_ASYMPTOTE, Line, asymptote_row
-from estimators.growth.mean_curves import square_root
 from simtest import Estimate, Fit, InputError, Observations, estimator
 from simtest.contracts.errors import NoData
 from simtest.contracts.intervals import wald
@@ -17,6 +13,11 @@ from simtest.contracts.quantities import label
 from simtest.contracts.settings import setting
 from simtest.engine import Likelihood, Parameter, Solution, normal_nll, padded, padded_size
 from simtest.units import DAYS_PER_YEAR
+
+from ..common.arrays import Floats
+from .increments import FEWEST_FISH, NEEDS, Increments, IncrementSettings, read_increments
+from .lines import NO_ASYMPTOTE, Line, asymptote_row
+from .mean_curves import square_root
 
 MOST_GROUPS = 20
 

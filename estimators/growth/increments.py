@@ -7,8 +7,6 @@ import pandas as pd
 from numpy.typing import NDArray
 from pydantic import PositiveFloat
 
-from estimators.common.arrays import Floats, Mask
-from estimators.common.settings import ONE_OR_MORE, PositiveLength
 from simtest.contracts.errors import NoData
 from simtest.contracts.estimator import EstimatorSettings
 from simtest.contracts.fit import fitted_table
@@ -16,6 +14,9 @@ from simtest.contracts.observations import Observations, complete_rows
 from simtest.contracts.quantities import label
 from simtest.contracts.settings import setting
 from simtest.units import DAYS_PER_YEAR, Speed, Unit
+
+from ..common.arrays import Floats, Mask
+from ..common.settings import ONE_OR_MORE, PositiveLength
 
 COLUMNS = ("length_release_cm", "length_recapture_cm", "days_at_liberty")
 NEEDS = {"recaptures": COLUMNS}

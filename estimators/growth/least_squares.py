@@ -13,12 +13,13 @@ import numpy as np
 from scipy.optimize import least_squares
 from scipy.special import exprel
 
-from estimators.common.arrays import Floats
-from estimators.growth.increments import Increments, labels
-from estimators.growth.lines import NO_ASYMPTOTE, Line, asymptote_row
 from simtest.contracts.errors import NotConverged, NotIdentifiable
 from simtest.contracts.fit import Estimate, Fit
 from simtest.contracts.intervals import wald
+
+from ..common.arrays import Floats
+from .increments import Increments, labels
+from .lines import NO_ASYMPTOTE, Line, asymptote_row
 
 SHAPES = (-2.0, 0.95)  # K is infinite at δ = 1
 FASTEST_DECAY = 50.0

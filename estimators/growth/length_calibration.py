@@ -2,7 +2,13 @@
 
 import numpy as np
 
-from estimators.growth.increments import (
+from simtest import Fit, Observations, estimator
+from simtest.contracts.fit import fitted_table
+from simtest.contracts.intervals import wald
+from simtest.contracts.settings import setting
+from simtest.units import Speed
+
+from .increments import (
     NEEDS,
     Increments,
     RecaptureSettings,
@@ -11,12 +17,7 @@ from estimators.growth.increments import (
     set_lengths,
     short_term,
 )
-from estimators.growth.lines import regress
-from simtest import Fit, Observations, estimator
-from simtest.contracts.fit import fitted_table
-from simtest.contracts.intervals import wald
-from simtest.contracts.settings import setting
-from simtest.units import Speed
+from .lines import regress
 
 GROWTH_WINDOW = 10  # cut-offs: long enough to show growth, and short enough for it to be straight
 

@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtr
 
-from estimators.common.arrays import Floats
-from estimators.growth.increments import labels
 from simtest.contracts.errors import NotIdentifiable
 from simtest.contracts.fit import Estimate
 from simtest.contracts.intervals import critical_value, wald
+
+from ..common.arrays import Floats
+from .increments import labels
 
 NO_ASYMPTOTE = "Growth does not slow with length in these data, so there is no estimate of Linf{}."
 

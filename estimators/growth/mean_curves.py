@@ -14,13 +14,14 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
-from estimators.common.arrays import Floats
-from estimators.growth.increments import Increments, labels
-from estimators.growth.lines import NO_ASYMPTOTE, asymptote_row
 from simtest.contracts.errors import FitFailure, InputError, NoData, NotConverged, NotIdentifiable
 from simtest.contracts.fit import Estimate
 from simtest.curves.growth import cessation_rate
 from simtest.engine import Effects, Parameter, Solution, padded, padded_size
+
+from ..common.arrays import Floats
+from .increments import Increments, labels
+from .lines import NO_ASYMPTOTE, asymptote_row
 
 Parameters = dict[str, Parameter]
 Fitter = Callable[[Parameters], Solution]

@@ -8,8 +8,15 @@ import numpy as np
 import pandas as pd
 from pydantic import PositiveFloat
 
-from estimators.common.settings import ONE_OR_MORE
-from estimators.growth.increments import (
+from simtest import Estimate, Fit, Observations, estimator
+from simtest.contracts.errors import FitFailure, NoData
+from simtest.contracts.intervals import wald
+from simtest.contracts.quantities import label
+from simtest.contracts.settings import setting
+from simtest.engine import IndividualEffects, Parameter, Solution
+
+from ..common.settings import ONE_OR_MORE
+from .increments import (
     FEWEST_FISH,
     NEEDS,
     Increments,
@@ -20,8 +27,8 @@ from estimators.growth.increments import (
     set_lengths,
     short_term,
 )
-from estimators.growth.mean_curves import fish_effects
-from estimators.growth.paired_lengths import (
+from .mean_curves import fish_effects
+from .paired_lengths import (
     FORM_MEANING,
     HALVED,
     SMALLEST_CV,
@@ -31,12 +38,6 @@ from estimators.growth.paired_lengths import (
     proportional,
     sd_scale,
 )
-from simtest import Estimate, Fit, Observations, estimator
-from simtest.contracts.errors import FitFailure, NoData
-from simtest.contracts.intervals import wald
-from simtest.contracts.quantities import label
-from simtest.contracts.settings import setting
-from simtest.engine import IndividualEffects, Parameter, Solution
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

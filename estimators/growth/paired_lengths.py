@@ -4,10 +4,11 @@ from typing import Any, Literal
 
 import jax.numpy as jnp
 
-from estimators.growth.increments import Increments
 from simtest.contracts.estimator import EstimatorSettings
 from simtest.contracts.settings import setting
 from simtest.engine import Parameter, normal_nll
+
+from .increments import Increments
 
 Form = Literal["proportional", "constant", "linear"]
 FORM_MEANING = "The SD of measurement error is β L (proportional), α (constant) or α + β L (linear)"

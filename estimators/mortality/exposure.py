@@ -9,21 +9,22 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from estimators.common.arrays import Floats, Integers, Mask
-from estimators.mortality.recapture_table import (
-    RecaptureTable,
-    note_pooled_effort,
-    period_effort,
-    recapture_table,
-    release_wait,
-)
-from estimators.mortality.tag_loss import TagLossSettings
 from simtest.contracts.dates import NO_MONTH, month_number, month_start, period_label
 from simtest.contracts.errors import InputError
 from simtest.contracts.observations import Observations
 from simtest.contracts.settings import setting
 from simtest.fitting.proration import time_step
 from simtest.units import Duration
+
+from ..common.arrays import Floats, Integers, Mask
+from .recapture_table import (
+    RecaptureTable,
+    note_pooled_effort,
+    period_effort,
+    recapture_table,
+    release_wait,
+)
+from .tag_loss import TagLossSettings
 
 Months = Annotated[int, Field(ge=1)]
 WHOLE_STUDY = 1000.0  # years

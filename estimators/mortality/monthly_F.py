@@ -9,11 +9,12 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
-from estimators.common.arrays import Arrays, Floats
-from estimators.mortality.recapture_table import RecaptureTable
 from simtest.contracts.fit import Estimate, fitted_table
 from simtest.contracts.intervals import critical_value, wald
 from simtest.engine import Solution, normal_nll, padded, padded_size
+
+from ..common.arrays import Arrays, Floats
+from .recapture_table import RecaptureTable
 
 MULTIPLIER_BOUNDS = (0.01, 100.0)
 

@@ -8,15 +8,16 @@ import pandas as pd
 from pydantic import model_validator
 from scipy.optimize import brentq
 
-from estimators.common.arrays import Floats
-from estimators.common.settings import MIXING_PERIOD
-from estimators.mortality.exposure import Exposure, IntervalSettings, exposure
 from simtest.contracts.errors import NoData, NotIdentifiable
 from simtest.contracts.estimator import estimator
 from simtest.contracts.fit import Estimate, Fit
 from simtest.contracts.observations import Observations
 from simtest.contracts.settings import refusal, setting
 from simtest.units import Duration, Probability, Rate
+
+from ..common.arrays import Floats
+from ..common.settings import MIXING_PERIOD
+from .exposure import Exposure, IntervalSettings, exposure
 
 FEWEST_TAGS = 1.0  # with fewer at large, a catch says nothing about F
 ANCHORS = ("F_first", "F_last", "catchability", "tag_recoverable")

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from estimators.common.arrays import Floats
+from ..common.arrays import Floats
 
 SPARSE = 2.0  # expected recaptures below which cells are pooled, as χ² would be erratic
 

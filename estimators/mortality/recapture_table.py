@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from estimators.common.arrays import Floats, Integers, Mask
-from estimators.common.columns import refuse
 from simtest.contracts.dates import NO_MONTH, month_number, month_start, period_label
 from simtest.contracts.errors import InputError, NoData
 from simtest.contracts.observations import Observations
 from simtest.fitting.proration import time_step
+
+from ..common.arrays import Floats, Integers, Mask
+from ..common.columns import refuse
 
 
 @dataclass(frozen=True)

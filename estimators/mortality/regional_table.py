@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimators.common.arrays import Floats, Integers
-from estimators.common.columns import categories, positions, refuse
-from estimators.mortality.recapture_table import RecaptureTable, by_period
 from simtest.contracts.dates import month_number
 from simtest.contracts.errors import NoData
 from simtest.contracts.observations import Observations
+
+from ..common.arrays import Floats, Integers
+from ..common.columns import categories, positions, refuse
+from .recapture_table import RecaptureTable, by_period
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from estimators.common.arrays import Floats
-from estimators.common.settings import ProratedSettings
 from simtest.contracts.settings import setting
 from simtest.units import Probability, Rate
+
+from ..common.arrays import Floats
+from ..common.settings import ProratedSettings
 
 TAG_LOSSES = ("retention", "shedding_rate", "tagging_survival", "tagging_mortality")
 

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from estimators.common.arrays import Floats, Integers, Mask
-from estimators.common.columns import positions, text
-from estimators.common.recaptures import without
 from simtest.contracts.dates import month_number
 from simtest.contracts.errors import InputError, NoData
 from simtest.contracts.observations import Observations, complete_rows
+
+from ..common.arrays import Floats, Integers, Mask
+from ..common.columns import positions, text
+from ..common.recaptures import without
 
 
 @dataclass(frozen=True)

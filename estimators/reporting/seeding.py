@@ -9,16 +9,17 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import expit
 
-from estimators.common.arrays import Floats, Mask
-from estimators.common.columns import text
-from estimators.common.logistic import Logistic, chi_square_rows, logistic
-from estimators.common.settings import ONE_OR_MORE, Name
 from simtest.contracts.errors import InputError, NoData, NotIdentifiable, suggest
 from simtest.contracts.estimator import EstimatorSettings, estimator
 from simtest.contracts.fit import Estimate, Fit, fitted_table
 from simtest.contracts.intervals import critical_value
 from simtest.contracts.observations import Observations, complete_rows
 from simtest.contracts.settings import setting
+
+from ..common.arrays import Floats, Mask
+from ..common.columns import text
+from ..common.logistic import Logistic, chi_square_rows, logistic
+from ..common.settings import ONE_OR_MORE, Name
 
 Effect = Literal["species", "tags", "length", "fleet", "tag_type"]
 Fish = dict[str, NDArray]  # covariates by effect

@@ -5,14 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from estimators.common.arrays import Mask
-from estimators.common.columns import text
-from estimators.common.recaptures import chosen, without
-from estimators.common.settings import Names
 from simtest.contracts.errors import NoData
 from simtest.contracts.estimator import EstimatorSettings
 from simtest.contracts.observations import Observations
 from simtest.contracts.settings import setting
+
+from ..common.arrays import Mask
+from ..common.columns import text
+from ..common.recaptures import chosen, without
+from ..common.settings import Names
 
 TIMED_RETURNS = [
     {"recaptures": ["days_at_liberty", "tags", "tags_left"]},

@@ -4,10 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from estimators.common.arrays import Floats
-from estimators.common.growth_curve import GrowthCurve
 from simtest.contracts.errors import InputError
 from simtest.contracts.settings import setting
+
+from ..common.arrays import Floats
+from ..common.growth_curve import GrowthCurve
 
 SEXES = ("female", "male")
 

@@ -9,9 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
-from operating_models.biology.recruitment import Recruitment
-from operating_models.biology.stock import AtAge
-from operating_models.fields import Array
+from ..fields import Array
+from .recruitment import Recruitment
+from .stock import AtAge
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,12 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from operating_models.biology.growth import Growth
-from operating_models.fields import Array
 from simtest.contracts.settings import Settings, refusal, setting
 from simtest.curves.mortality import broken_stick
 from simtest.units import Duration, Length, Rate
+
+from ..fields import Array
+from .growth import Growth
 
 SEXES = ("female", "male")
 

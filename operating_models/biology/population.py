@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from operating_models.biology.dynamics import Dynamics
-from operating_models.fields import Array
-from operating_models.fleets.fishing import Fishing
-from operating_models.study import Calendar
+from ..fields import Array
+from ..fleets.fishing import Fishing
+from ..study import Calendar
+from .dynamics import Dynamics
 
 
 @dataclass(frozen=True)

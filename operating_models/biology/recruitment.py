@@ -5,9 +5,10 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from operating_models.fields import Amount, Array, Sigma, shares
-from operating_models.study import MONTHS_IN, Calendar
 from simtest.contracts.settings import Settings, refusal, setting
+
+from ..fields import Amount, Array, Sigma, shares
+from ..study import MONTHS_IN, Calendar
 
 
 class Recruitment(Settings):

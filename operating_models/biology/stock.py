@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
-from operating_models.biology.growth import Growth
-from operating_models.biology.mortality import Mortality
-from operating_models.fields import Amount, Array, shares
-from operating_models.fleets.settings import Fleet
 from simtest.contracts.settings import Settings, setting
 from simtest.units import Duration, Length
+
+from ..fields import Amount, Array, shares
+from ..fleets.settings import Fleet
+from .growth import Growth
+from .mortality import Mortality
 
 # Standard normal deviations over which length at age is averaged.
 _DEVIATIONS = np.linspace(-4.5, 4.5, 61)

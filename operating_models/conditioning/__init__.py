@@ -3,13 +3,14 @@
 from collections.abc import Mapping
 from typing import Any
 
-from operating_models.conditioning.draft import Draft
-from operating_models.conditioning.fitted import set_fishing, set_growth, set_movement, set_rates
-from operating_models.conditioning.programme import set_effort, set_releases, set_structure
-from operating_models.conditioning.returns import compare_returns, match_returns
 from simtest.contracts.fit import Fit
 from simtest.contracts.observations import Observations
 from simtest.contracts.operating_model import Conditioned, OperatingModel
+
+from .draft import Draft
+from .fitted import set_fishing, set_growth, set_movement, set_rates
+from .programme import set_effort, set_releases, set_structure
+from .returns import compare_returns, match_returns
 
 
 def condition(model: OperatingModel, data: Observations, fit: Fit, assumed: Mapping[str, Any]) -> Conditioned:

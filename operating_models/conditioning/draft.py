@@ -4,12 +4,13 @@ import math
 from dataclasses import dataclass, field
 from typing import Any, cast
 
-from operating_models.settings import Ocean
 from simtest.contracts.fit import Fit
 from simtest.contracts.observations import Observations
 from simtest.contracts.operating_model import OperatingModel
 from simtest.contracts.streams import Streams
 from simtest.contracts.truth import Truth
+
+from ..settings import Ocean
 
 DATA = "From your data"
 FITTED = "Fitted to your data"

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.linalg import fractional_matrix_power
 
-from operating_models.conditioning.draft import ASSUMED, FITTED, MATCHED, Draft
-from operating_models.conditioning.returns import match_first_month
+from .draft import ASSUMED, FITTED, MATCHED, Draft
+from .returns import match_first_month
 
 # Each curve's settings, by the quantities that give them. The first curve that the fit has in full is used.
 _CURVES = {

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from operating_models.conditioning.draft import DATA, Draft
 from simtest.contracts.dates import month_number, period_label
 from simtest.contracts.errors import InputError
+
+from .draft import DATA, Draft
 
 
 def _labels(draft: Draft, column: str, *tables: str) -> list[str]:

@@ -5,9 +5,10 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from operating_models.conditioning.draft import MATCHED, Draft
-from operating_models.fields import Array
 from simtest.contracts.dates import month_number
+
+from ..fields import Array
+from .draft import MATCHED, Draft
 
 REPLICATES = 40
 # Larger programmes are simulated at this size and scaled up.

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from operating_models.fields import Array, month_of
-from operating_models.fleets.settings import Fleet, RegionalEffort
+from ..fields import Array, month_of
+from .settings import Fleet, RegionalEffort
 
 
 @dataclass(frozen=True)

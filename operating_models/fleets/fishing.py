@@ -5,10 +5,11 @@ from typing import Self
 
 import numpy as np
 
-from operating_models.fields import Array
-from operating_models.fleets.effort import Pattern
-from operating_models.fleets.settings import Fleet
 from simtest.contracts.streams import Streams
+
+from ..fields import Array
+from .effort import Pattern
+from .settings import Fleet
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,10 @@ import numpy as np
 from pydantic import model_validator
 from scipy.special import expit
 
-from operating_models.fields import Array
 from simtest.contracts.settings import Settings, refusal, setting
 from simtest.units import Length
+
+from ..fields import Array
 
 
 class Selectivity(Settings):

@@ -4,10 +4,11 @@ from typing import Self
 
 from pydantic import model_validator
 
-from operating_models.fields import Amount, Month, MonthOfYear, Sigma, Trend
-from operating_models.fleets.selectivity import Selectivity
 from simtest.contracts.settings import Settings, refusal, setting
 from simtest.units import Probability
+
+from ..fields import Amount, Month, MonthOfYear, Sigma, Trend
+from .selectivity import Selectivity
 
 
 class RegionalEffort(Settings):

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.linalg import expm
 
-from operating_models.fields import Array
-from operating_models.movement.settings import Absence, Matrix, Movement, rows
+from ..fields import Array
+from .settings import Absence, Matrix, Movement, rows
 
 
 def between_regions(movement: Movement, regions: list[str], areas: Array, ages: Array) -> Array:

@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
-from operating_models.fields import Array
-from operating_models.observation.frames import dated, frame, text
-from operating_models.world import World
 from simtest.contracts.dates import month_start
+
+from ..fields import Array
+from ..world import World
+from .frames import dated, frame, text
 
 
 def catch_effort(world: World) -> pd.DataFrame:

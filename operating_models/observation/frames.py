@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from operating_models.fields import Array
+from ..fields import Array
 
 
 def frame(columns: Mapping[str, Any]) -> pd.DataFrame:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from operating_models.fields import Array
-from operating_models.observation.settings import Freezing, Measurement
-from operating_models.tagging.draws import Draws
+from ..fields import Array
+from ..tagging.draws import Draws
+from .settings import Freezing, Measurement
 
 SHORTEST_CM = 1.0
 

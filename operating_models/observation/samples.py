@@ -4,11 +4,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from operating_models.observation.frames import dated, frame, text
-from operating_models.observation.lengths import measured
-from operating_models.tagging.draws import keys_of, subkeys
-from operating_models.world import World
 from simtest.contracts.dates import month_start
+
+from ..tagging.draws import keys_of, subkeys
+from ..world import World
+from .frames import dated, frame, text
+from .lengths import measured
 
 
 def length_samples(world: World) -> pd.DataFrame:

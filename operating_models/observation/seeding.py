@@ -3,11 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from operating_models.fields import shares
-from operating_models.observation.frames import dated, frame, text
-from operating_models.tagging.draws import keys_of, subkeys
-from operating_models.world import World
 from simtest.contracts.dates import month_start
+
+from ..fields import shares
+from ..tagging.draws import keys_of, subkeys
+from ..world import World
+from .frames import dated, frame, text
 
 # Irrational strides, which spread the fish evenly over lengths, months and tag types, and independently.
 _STRIDES = np.sqrt([2.0, 3.0, 5.0])

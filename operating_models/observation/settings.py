@@ -4,9 +4,10 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from operating_models.fields import Ages, Lengths, Weights
 from simtest.contracts.settings import Settings, setting
 from simtest.units import Duration, Length, Probability
+
+from ..fields import Ages, Lengths, Weights
 
 MOST_SAMPLED = 1_000_000
 

@@ -2,9 +2,10 @@
 
 from functools import partial
 
-from operating_models.observation import catch, samples, seeding, tags
-from operating_models.world import World
 from simtest.contracts.observations import Observations
+
+from ..world import World
+from . import catch, samples, seeding, tags
 
 
 def observations(world: World) -> Observations:

@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from operating_models.fields import Array
-from operating_models.observation.frames import dated, frame, text
-from operating_models.observation.lengths import measured, thawed
-from operating_models.world import World
 from simtest.contracts.tables import FROM_RELEASE
 from simtest.units import DAYS_PER_YEAR
+
+from ..fields import Array
+from ..world import World
+from .frames import dated, frame, text
+from .lengths import measured, thawed
 
 _AT_RECAPTURE = {source: name for name, source in FROM_RELEASE.items()} | {
     "date_months": "release_date_months"

@@ -3,11 +3,12 @@
 import tomllib
 from pathlib import Path
 
-from operating_models.conditioning import condition
-from operating_models.idle import idle
-from operating_models.model import plot, simulate
-from operating_models.settings import Ocean
 from simtest.contracts.operating_model import OperatingModel
+
+from ..conditioning import condition
+from ..idle import idle
+from ..model import plot, simulate
+from ..settings import Ocean
 
 __all__ = ["bigeye", "skipjack", "yellowfin"]
 

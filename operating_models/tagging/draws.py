@@ -11,8 +11,9 @@ from collections.abc import Iterable
 import numpy as np
 from scipy.special import ndtri
 
-from operating_models.fields import Array
 from simtest.contracts.streams import Streams
+
+from ..fields import Array
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 

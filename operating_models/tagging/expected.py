@@ -6,10 +6,11 @@ and lengths are those of that moment.
 
 import numpy as np
 
-from operating_models.fields import Array
-from operating_models.scenario import Scenario
-from operating_models.tagging.programme import Captures, Fish
 from simtest.units import DAYS_PER_YEAR
+
+from ..fields import Array
+from ..scenario import Scenario
+from .programme import Captures, Fish
 
 
 def expected_captures(scenario: Scenario, fish: Fish, F: Array, multipliers: Array) -> Captures:

@@ -10,10 +10,10 @@ from enum import IntEnum
 
 import numpy as np
 
-from operating_models.fields import Array
-from operating_models.scenario import Scenario
-from operating_models.tagging.draws import Draws, subkeys
-from operating_models.tagging.programme import Captures, Fish
+from ..fields import Array
+from ..scenario import Scenario
+from .draws import Draws, subkeys
+from .programme import Captures, Fish
 
 
 class Fate(IntEnum):

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from operating_models.fields import Amount, Array, shares
 from simtest.contracts.settings import Settings, setting
 from simtest.units import Probability, Rate
+
+from ..fields import Amount, Array, shares
 
 
 class TagType(Settings):

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from operating_models.fields import Amount, Array, Sigma
-from operating_models.tagging.draws import Draws, subkeys
 from simtest.contracts.settings import Settings, setting
 from simtest.units import Duration
+
+from ..fields import Amount, Array, Sigma
+from .draws import Draws, subkeys
 
 
 class Mixing(Settings):

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from operating_models.biology.growth import Growth
-from operating_models.fields import Array
-from operating_models.study import Calendar
-from operating_models.tagging.draws import Draws, keys_of, subkeys
-from operating_models.tagging.releases import Batch
+from ..biology.growth import Growth
+from ..fields import Array
+from ..study import Calendar
+from .draws import Draws, keys_of, subkeys
+from .releases import Batch
 
 # Lengths that stand for each release in noise-free data.
 EXPECTED_LENGTHS = 6

@@ -6,10 +6,11 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from operating_models.fields import Amount, DayOrMonth, Lengths, Weights, month_of, shares
 from simtest.contracts.dates import period_label
 from simtest.contracts.settings import Settings, refusal, setting
 from simtest.units import Probability
+
+from ..fields import Amount, DayOrMonth, Lengths, Weights, month_of, shares
 
 
 class Release(Settings):

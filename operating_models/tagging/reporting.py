@@ -3,9 +3,10 @@
 import numpy as np
 from scipy.special import expit, logit
 
-from operating_models.fields import Array
 from simtest.contracts.settings import Settings, setting
 from simtest.units import Length, Probability
+
+from ..fields import Array
 
 Rates = dict[str, Probability | dict[str, Probability]]
 

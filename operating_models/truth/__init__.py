@@ -1,6 +1,9 @@
 """True values. Each subject is a function from the world to quantities that are worked out when asked for."""
 
-from operating_models.truth import (
+from simtest.contracts.truth import Truth
+
+from ..world import World
+from . import (
     advice,
     attrition,
     fishery,
@@ -12,8 +15,6 @@ from operating_models.truth import (
     tag_studies,
     tags,
 )
-from operating_models.world import World
-from simtest.contracts.truth import Truth
 
 SUBJECTS = [
     advice.quantities,

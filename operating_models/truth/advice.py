@@ -6,10 +6,11 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from operating_models.fields import Array
-from operating_models.truth.labels import Quantities, number
-from operating_models.world import World
 from simtest.contracts.truth import Curve
+
+from ..fields import Array
+from ..world import World
+from .labels import Quantities, number
 
 RECENT_MONTHS = 36
 RECRUIT_LENGTH = 42.5  # cm

@@ -6,11 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from operating_models.truth.labels import Quantities, months_of
-from operating_models.truth.mortality import TaggedSizes
-from operating_models.truth.tags import over_releases, reporting
-from operating_models.world import World
 from simtest.contracts.truth import Curve
+
+from ..world import World
+from .labels import Quantities, months_of
+from .mortality import TaggedSizes
+from .tags import over_releases, reporting
 
 
 def quantities(world: World) -> Quantities:

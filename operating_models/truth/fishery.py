@@ -7,12 +7,13 @@ from functools import cache, partial
 
 import numpy as np
 
-from operating_models.biology.population import Population, project
-from operating_models.fields import Array
-from operating_models.truth.labels import Quantities, over_time
-from operating_models.world import World
 from simtest.contracts.dates import parse_date, period_label
 from simtest.contracts.truth import Curve
+
+from ..biology.population import Population, project
+from ..fields import Array
+from ..world import World
+from .labels import Quantities, over_time
 
 
 @dataclass(frozen=True)

@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
-from operating_models.biology.growth import Growth
-from operating_models.truth.labels import Quantities, number
-from operating_models.world import World
 from simtest.contracts.quantities import label
 from simtest.contracts.truth import Curve
+
+from ..biology.growth import Growth
+from ..world import World
+from .labels import Quantities, number
 
 
 def quantities(world: World) -> Quantities:

@@ -5,12 +5,13 @@ from functools import cache
 
 import numpy as np
 
-from operating_models.biology.growth import Growth
-from operating_models.observation.tags import releases
-from operating_models.truth.labels import Quantities, number
-from operating_models.world import World
 from simtest.contracts.quantities import label
 from simtest.contracts.truth import Curve
+
+from ..biology.growth import Growth
+from ..observation.tags import releases
+from ..world import World
+from .labels import Quantities, number
 
 
 def quantities(world: World) -> Quantities:

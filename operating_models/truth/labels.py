@@ -5,10 +5,11 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from operating_models.fields import Array
-from operating_models.study import Calendar
 from simtest.contracts.dates import month_number, parse_date, period_label
 from simtest.contracts.truth import Curve, Values
+
+from ..fields import Array
+from ..study import Calendar
 
 Quantities = dict[str, Values | Callable[[], Values]]
 

@@ -5,12 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from operating_models.biology.mortality import SEXES
-from operating_models.fields import Array
-from operating_models.truth.labels import Quantities, number, over_time
-from operating_models.world import World
 from simtest.contracts.quantities import label
 from simtest.contracts.truth import Curve
+
+from ..biology.mortality import SEXES
+from ..fields import Array
+from ..world import World
+from .labels import Quantities, number, over_time
 
 
 def quantities(world: World) -> Quantities:

@@ -5,11 +5,12 @@ import re
 
 import numpy as np
 
-from operating_models.movement.matrices import between_regions
-from operating_models.truth.labels import Quantities
-from operating_models.world import World
 from simtest.contracts.quantities import label
 from simtest.contracts.truth import Curve
+
+from ..movement.matrices import between_regions
+from ..world import World
+from .labels import Quantities
 
 
 def quantities(world: World) -> Quantities:

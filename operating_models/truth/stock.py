@@ -4,11 +4,12 @@ from functools import partial
 
 import numpy as np
 
-from operating_models.fields import Array
-from operating_models.truth.labels import Quantities, over_time
-from operating_models.world import World
 from simtest.contracts.dates import period_label
 from simtest.contracts.truth import Curve
+
+from ..fields import Array
+from ..world import World
+from .labels import Quantities, over_time
 
 
 def quantities(world: World) -> Quantities:

@@ -4,12 +4,13 @@ import math
 from functools import partial
 from itertools import permutations
 
-from operating_models.truth import tags
-from operating_models.truth.labels import Quantities
-from operating_models.truth.mortality import TaggedSizes
-from operating_models.world import World
 from simtest.contracts.quantities import label
 from simtest.contracts.truth import Truth
+
+from ..world import World
+from . import tags
+from .labels import Quantities
+from .mortality import TaggedSizes
 
 
 def quantities(world: World) -> Quantities:

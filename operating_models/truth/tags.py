@@ -4,10 +4,11 @@ from functools import partial
 
 import numpy as np
 
-from operating_models.fields import Array
-from operating_models.truth.labels import Quantities
-from operating_models.world import World
 from simtest.contracts.quantities import label
+
+from ..fields import Array
+from ..world import World
+from .labels import Quantities
 
 
 def quantities(world: World) -> Quantities:

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from simtest.contracts.notes import Assumed, Caution, sorted_out
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
@@ -59,6 +61,9 @@ class Fit:
     `diagnostics` holds plain numbers, text and lists of them. `tables` holds DataFrames, or functions that
     make them. Two names are plotted without further help: "fitted" (see `fitted_table`) and "profiles"
     (quantity, label, value, objective). `plots` holds functions that draw anything else on given axes.
+
+    `warnings` are reasons not to take an ok fit as it stands, each a `code` and a `message`. `assumed` holds
+    what the answer rests on and the data did not give, by setting: its `value`, `unit` and `default`.
     """
 
     rows: Sequence[Estimate] = ()
@@ -69,12 +74,14 @@ class Fit:
     diagnostics: Mapping[str, Any] = field(default_factory=dict)
     tables: Mapping[str, Any] = field(default_factory=dict)
     plots: Mapping[str, Callable[["Axes"], Any]] = field(default_factory=dict)
+    warnings: Sequence[Caution] = ()
+    assumed: Mapping[str, Assumed] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.status not in STATUSES:
             raise ValueError(f"status must be one of {', '.join(STATUSES)}, not {self.status!r}")
-        if isinstance(self.notes, str):
-            object.__setattr__(self, "notes", [self.notes] if self.notes else [])
+        for name, value in sorted_out(self.notes, self.warnings, self.assumed).items():
+            object.__setattr__(self, name, value)
         object.__setattr__(self, "tables", LazyTables(self.tables))
 
     @cached_property
@@ -98,6 +105,8 @@ class Fit:
                 "message": self.message,
                 "objective": self.objective,
                 "notes": self.notes,
+                "warnings": self.warnings,
+                "assumed": self.assumed,
                 "diagnostics": self.diagnostics,
                 "estimates": [{name: getattr(row, name) for name in ESTIMATE_COLUMNS} for row in self.rows],
             }
@@ -113,13 +122,28 @@ def target_name(quantity: str, label: str) -> str:
 
 
 def fitted_table(
-    x_name: str, x: Any, y_name: str, observed: Any, fitted: Any, residual: Any = None, series: Any = ""
+    x_name: str,
+    x: Any,
+    y_name: str,
+    observed: Any,
+    fitted: Any,
+    residual: Any = None,
+    series: Any = "",
+    *,
+    variance: Any = None,
+    counts: bool | None = None,
 ) -> pd.DataFrame:
-    """The "fitted" table. The names label its axes, and `series` splits it into panels."""
+    """The "fitted" table. The names label its axes, and `series` splits it into panels.
+
+    `variance` is what the model gives each observation, and `counts` says whether they are numbers of fish.
+    With "liberty" in its name, `x` is the time at liberty.
+    """
     residual = np.asarray(observed) - np.asarray(fitted) if residual is None else residual
     columns = {"series": series, x_name: x, "observed": observed, "fitted": fitted, "residual": residual}
     table = pd.DataFrame(columns)
-    table.attrs["y"] = y_name
+    if variance is not None:
+        table["variance"] = variance
+    table.attrs |= {"y": y_name, "counts": counts}
     return table
 
 

@@ -60,6 +60,7 @@ _RELEASES = {
     "age": Column("number", "age at release in years"),
     "sex": _SEX,
     "tagger": Column("text", "who tagged the fish"),
+    "mixing_period": Column("number", "years until these tags have mixed, as an assessment takes it"),
 }
 
 TABLES: dict[str, dict[str, Column]] = {
@@ -90,6 +91,11 @@ TABLES: dict[str, dict[str, Column]] = {
         "catch_t": Column("number", "whole catch in tonnes, logged or not"),
         "fleet": _FLEET,
         "region": _REGION,
+    },
+    "reporting_rates": {
+        "fleet": _FLEET,
+        "group": Column("text", "release group; blank for all"),
+        "reporting": Column("number", "share of the fleet's recaptures that is reported", upper=1),
     },
     "cpue_sums": {
         "date": _PERIOD,

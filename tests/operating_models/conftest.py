@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
+from simtest.builtin.operating_models import presets
+from simtest.builtin.operating_models.world import World
 
-from operating_models import presets
-from operating_models.world import World
 from simtest.contracts.streams import Streams
 
 # Skipjack with every complication off: F is 0.6 a year at all sizes, and every tag comes back.

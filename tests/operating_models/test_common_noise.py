@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from simtest.builtin.operating_models import presets
+from simtest.builtin.operating_models.tagging.draws import Draws, keys_of, subkeys
 
 import simtest
-from operating_models import presets
-from operating_models.tagging.draws import Draws, keys_of, subkeys
 from simtest.contracts.streams import Streams
 
 FISH = ["group", "date", "fleet", "region", "length_release_cm", "length_recapture_cm", "tags_left"]

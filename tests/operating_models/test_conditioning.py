@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
+from simtest.builtin.operating_models import presets
+from simtest.builtin.operating_models.conditioning.draft import DATA, Draft
+from simtest.builtin.operating_models.conditioning.fitted import set_growth, set_movement
 
-from operating_models import presets
-from operating_models.conditioning.draft import DATA, Draft
-from operating_models.conditioning.fitted import set_growth, set_movement
 from simtest import Estimate, Fit, Observations
 
 

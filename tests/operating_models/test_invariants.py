@@ -5,11 +5,11 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from simtest.builtin.operating_models import presets
+from simtest.builtin.operating_models.tagging.fates import Fate
+from simtest.builtin.operating_models.world import World
 
 import simtest
-from operating_models import presets
-from operating_models.tagging.fates import Fate
-from operating_models.world import World
 from simtest.contracts.streams import Streams
 
 SHARE = st.sampled_from([0, 0.3, 1])

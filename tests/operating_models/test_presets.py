@@ -3,10 +3,10 @@ import pickle
 
 import numpy as np
 import pytest
+from simtest.builtin.operating_models import presets
+from simtest.builtin.operating_models.settings import Ocean
 
 import simtest
-from operating_models import presets
-from operating_models.settings import Ocean
 from simtest.contracts.streams import Streams
 
 MODELS = [getattr(presets, name) for name in presets.__all__]

@@ -1,8 +1,8 @@
 """Impossible settings are refused by name, before any work."""
 
 import pytest
+from simtest.builtin.operating_models import presets
 
-from operating_models import presets
 from simtest import InputError
 
 TWO = {"regions.only": ["west", "east"]}

@@ -2,9 +2,9 @@ import math
 
 import numpy as np
 import pytest
+from simtest.builtin.operating_models import presets
 
 import simtest
-from operating_models import presets
 from simtest.contracts.quantities import QUANTITIES
 from simtest.contracts.streams import Streams
 

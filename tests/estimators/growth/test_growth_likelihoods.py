@@ -3,10 +3,10 @@ import pandas as pd
 import pytest
 from scipy.optimize import minimize
 from scipy.stats import norm
+from simtest.builtin.estimators.growth.increments import COLUMNS
+from simtest.builtin.estimators.growth.measurement_error import aicc
 
 import simtest
-from estimators.growth.increments import COLUMNS
-from estimators.growth.measurement_error import aicc
 from simtest.curves.growth import cessation, von_bertalanffy
 
 

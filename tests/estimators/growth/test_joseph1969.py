@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from simtest.builtin.estimators.growth.editing import class_means, trimmed
+from simtest.builtin.estimators.growth.fabens.regions import hotelling_region, williams_squares
+from simtest.builtin.estimators.growth.increments import RecaptureSettings, recaptured
+from simtest.builtin.estimators.growth.lines import regress
 
 import simtest
-from estimators.growth.editing import class_means, trimmed
-from estimators.growth.increments import RecaptureSettings, recaptured
-from estimators.growth.lines import regress
-from estimators.growth.regions import hotelling_region, williams_squares
 
 # Table 12: K per day and Linf in mm
 SUBSAMPLES = np.column_stack(

@@ -1,9 +1,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+from simtest.builtin.estimators.common.recaptures import days_at_liberty
 
 import simtest
-from estimators.common.recaptures import days_at_liberty
 
 
 @pytest.mark.parametrize(

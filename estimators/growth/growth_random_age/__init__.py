@@ -1,0 +1,235 @@
+"""Growth with each fish's age at release and its size as random effects (Laslett et al. 2002)."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Annotated, Any, Self
+
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from pydantic import model_validator
+
+from simtest import Fit, Observations, estimator
+from simtest.contracts.errors import NotConverged
+from simtest.contracts.fit import fitted_table
+from simtest.contracts.observations import complete_rows
+from simtest.contracts.settings import refusal, setting
+from simtest.engine import Likelihood, Parameter, Solution, normal_nll, padded, padded_size
+from simtest.units import Duration
+
+from ...common.arrays import Floats
+from ...common.growth_curve import CurveName
+from ...common.settings import ONE_OR_MORE, PositiveLength
+from ..increments import NEEDS, Increments, IncrementSettings, labels, read_increments
+from ..least_squares import SHAPES
+from ..mean_curves import (
+    CURVATURE_TEST,
+    FARTHEST,
+    Parameters,
+    asymptote_rows,
+    cessation_parameters,
+    cessation_rates,
+    curve_profiles,
+    fit_cessation,
+    mean_rate,
+    nearness,
+    rate_rows,
+    square_root,
+)
+from ..paired_lengths import FORM_MEANING, Form, proportional
+from .age_curves import CESSATION, RICHARDS, Curve, richards_K
+from .age_integral import find_peaks, first_guess, length_sd, release_age, tagged_nll
+
+STARTING_CV = 0.03
+ROUNDS = 10
+SETTLED = 0.2  # how far the fish's peaks may lie from their nodes' centres, in standard deviations
+ADVICE = "Try fixing Linf or measurement_cv, or a curve with fewer parameters."
+
+
+class RandomAgeSettings(IncrementSettings):
+    curve: CurveName = setting("cessation", "The curve of mean length")
+    Linf: PositiveLength | None = setting(None, "Mean asymptotic length; by default estimated")
+    shape: float | None = setting(
+        None,
+        "The shape δ of the Richards curve; by default estimated",
+        quantity="richards_shape",
+        ge=-10,
+        lt=1,
+    )
+    measurement_cv: float | None = setting(
+        None, "SD of measurement error over length; by default estimated", gt=0, lt=1
+    )
+    measurement_sd: Form = setting("linear", FORM_MEANING)
+    lognormal_ages: bool = setting(
+        False, "Take ages at release to be lognormal, as Laslett et al. did, and fit no skew"
+    )
+    aged_fish: bool = setting(True, "Fit the table aged_fish too, if there is one")
+    ages: Annotated[tuple[Duration, ...], ONE_OR_MORE] = setting(
+        (1.0, 2.0, 3.0), "Ages at which to report mean length, if there are aged fish", min_length=1
+    )
+
+    @model_validator(mode="after")
+    def _shape_needs_richards(self) -> Self:
+        if self.shape is not None and self.curve != "richards":
+            raise refusal("shape", 'only curve = "richards" has a shape')
+        return self
+
+
+def _nll(curve: Curve, p: Any, data: Any) -> Any:
+    total = data["weight"] @ tagged_nll(curve, p, data)
+    if "t0" in p:
+        mean = curve.length(p, data, data["aged_age"] - p["t0"], jnp)
+        total += data["aged_count"] @ normal_nll(data["aged_length_cm"], mean, length_sd(p, data, mean))
+    return total
+
+
+def _derived(curve: Curve, p: Any, data: Any) -> dict[str, Any]:
+    derived = (
+        {"growth_rate": cessation_rates(p, data)}
+        if curve is CESSATION
+        else {"growth_rate": curve.rate(p, data, data["lengths"], jnp), "K": richards_K(p, data)}
+    )
+    if "t0" in p:
+        derived["length_at_age"] = curve.length(p, data, jnp.maximum(data["ages"] - p["t0"], 0), jnp)
+    return derived
+
+
+MODELS = {
+    curve: Likelihood(partial(_nll, curve), partial(_derived, curve)) for curve in (RICHARDS, CESSATION)
+}
+
+
+def _columns(counted: str, columns: dict[str, Floats]) -> dict[str, Floats]:
+    """The columns, padded with rows whose `counted` is zero."""
+    size = padded_size(len(columns[counted]))
+    return {name: padded(v, size, 0.0 if name == counted else None) for name, v in columns.items()}
+
+
+def _aged_fish(data: Observations, notes: list[str]) -> dict[str, Floats]:
+    rows = complete_rows(data, "aged_fish", ["age", "length_cm"], notes)
+    if (rows := rows[rows["count"] > 0]).empty:
+        return {}
+    notes.append(f"Fitted {rows['count'].sum():g} aged fish too.")
+    return _columns("aged_count", {f"aged_{c}": rows[c].to_numpy() for c in ("age", "length_cm", "count")})
+
+
+def _solve(
+    curve: Curve, fish: Increments, data: Any, settings: RandomAgeSettings, parameters: Parameters
+) -> Solution:
+    """Fit from the ages that the starting curve gives each fish."""
+    start, cv = {name: parameter.start for name, parameter in parameters.items()}, settings.measurement_cv
+
+    def age(length: Floats) -> Floats:
+        return first_guess(curve, start, data, length, STARTING_CV * length)
+
+    log_age = np.log(age(fish.start))
+    mean = fish.mean(log_age)
+    parameters = parameters | {
+        "measurement_cv": Parameter(cv or STARTING_CV, 1e-4, 1.0, "log", fixed=cv is not None),
+        "proportional": proportional(settings.measurement_sd),
+        "size_variance": Parameter(STARTING_CV**2, 0.0, 0.25),
+        "log_age_centre": Parameter(mean, -5.0, 5.0),
+        "log_age_spread": Parameter(np.sqrt(fish.mean((log_age - mean) ** 2)) + 0.01, 1e-3, 5.0, "log"),
+        "log_age_skew": Parameter(0.0, -1.5, 1.5, fixed=settings.lognormal_ages),
+    }
+    if "aged_age" in data:
+        t0 = np.average(data["aged_age"] - age(data["aged_length_cm"]), weights=data["aged_count"])
+        latest = data["aged_age"].min()
+        parameters["t0"] = Parameter(min(t0, latest - 0.1), upper=latest)
+    try:
+        return MODELS[curve].fit(parameters, data, advice=ADVICE)
+    except NotConverged:
+        return _with_held_nodes(curve, parameters, data)
+
+
+def _with_held_nodes(curve: Curve, parameters: Parameters, data: Any) -> Solution:
+    """Fit with the quadrature's nodes held, move them to suit the estimates, and repeat until they stay put.
+
+    Where the model fits badly, moving nodes can change the objective by more than the search's last steps do.
+    """
+    peaks = find_peaks(curve, {name: parameter.start for name, parameter in parameters.items()}, data)
+    for _ in range(ROUNDS):
+        solution = MODELS[curve].fit(parameters, data | {"peaks": peaks}, advice=ADVICE)
+        used, peaks = peaks, find_peaks(curve, solution.values, data)
+        if np.average(peaks.squared_shift(used), weights=data["weight"]) < SETTLED**2:
+            return solution
+        parameters = {name: replace(each, start=solution.values[name]) for name, each in parameters.items()}
+    raise NotConverged(f"the ages of the fish kept changing from one fit to the next. {ADVICE}")
+
+
+@estimator(
+    needs=NEEDS,
+    gives=[
+        *("Linf", "K", "richards_shape", "rmax", "cessation_steepness"),
+        *("growth_rate", "length_at_age", "length_cv", "measurement_cv"),
+    ],
+)
+def growth_random_age(data: Observations, settings: RandomAgeSettings) -> Fit:
+    """Length at age from tags, with ages as random effects.
+
+    Model: a fish released at age A, counted from the curve's origin t0, has lengths
+
+        L1 = S μ(A) + error,   L2 = S μ(A + t) + error
+
+    where μ is the mean curve and S is the fish's own size, normal with mean 1 and SD length_cv. Errors have SD
+    α + β μ, reported as measurement_cv at the mean release length. A is lognormal, but with a free skew, since
+    the curve would otherwise bend to explain the skew of the release lengths. S is integrated out exactly, and
+    A by adaptive quadrature. Aged fish, if there are any, add to the likelihood and fix t0, which gives lengths at
+    age. Where growth does not slow, the growth rates stand and Linf is left out.
+
+    Assumptions: ages at release have one peak; a fish stays large or small for life; its size is independent of
+    its age at release and of its chance of recapture; measurement is unbiased and equally good at release and
+    recapture; aged fish are a random sample of their age, and are aged without error.
+
+    Laslett, Eveson & Polacheck (2002), Canadian Journal of Fisheries and Aquatic Sciences 59.
+    """
+    fish, lengths, notes = read_increments(data, settings)
+    centre, ages = fish.mean(fish.start), np.unique(np.round(settings.ages, 4))
+    arrays: dict[str, Any] = {"centre": centre, "lengths": lengths, "ages": ages}
+    arrays |= _columns("weight", {name: getattr(fish, name) for name in ("start", "end", "years", "weight")})
+    if settings.aged_fish and not data.aged_fish.empty:
+        arrays |= _aged_fish(data, notes)
+    curve = CESSATION if settings.curve == "cessation" else RICHARDS
+    solve = partial(_solve, curve, fish, arrays, settings)
+    if curve is CESSATION:
+        parameters = cessation_parameters(fish, settings.Linf, None)
+        solution, rows, slows = fit_cessation(solve, parameters, CURVATURE_TEST, notes)
+    else:
+        rate, shape = mean_rate(fish), settings.shape
+        parameters = {
+            "rate": Parameter(rate, rate / 20, rate * 20, "log"),
+            "nearness": nearness(fish, settings.Linf),
+        }
+        if settings.curve == "richards":
+            parameters["richards_shape"] = Parameter(shape or 0.0, *SHAPES, fixed=shape is not None)
+        solution, slows = solve(parameters), True
+        rows = solution.estimates("richards_shape") if settings.curve == "richards" else []
+        if solution.values["nearness"] > FARTHEST:
+            rows += solution.estimates("K")
+    rows += asymptote_rows(solution, centre, slows, notes)
+    rows.append(square_root(solution.estimates("size_variance")[0], "length_cv"))
+    rows += solution.estimates("measurement_cv") + rate_rows(solution, lengths)
+    if "t0" in solution.values:
+        rows += solution.estimates("length_at_age", labels=labels(ages))
+    profiled = ["measurement_cv", *(["rmax"] if curve is CESSATION else [])]
+    tables = {
+        "fitted": lambda: _fitted(curve, solution, fish, arrays),
+        "profiles": lambda: curve_profiles(solution, centre, profiled),
+    }
+    return solution.to_fit(rows, notes, tables)
+
+
+def _fitted(curve: Curve, solution: Solution, fish: Increments, data: Any) -> pd.DataFrame:
+    """Lengths against each fish's most likely age, which without aged fish is counted from t0."""
+    p, x_name = solution.values, "estimated age (years)"
+    age = release_age(p, find_peaks(curve, p, data).z[: len(fish.start)], np)
+    mean = curve.length(p, data, np.concatenate([age, age + fish.years]), np)
+    table = fish.fitted_lengths(x_name, age + p.get("t0", 0), mean, length_sd(p, data, mean))
+    if "t0" not in p:
+        return table
+    age, seen = (data[name][data["aged_count"] > 0] for name in ("aged_age", "aged_length_cm"))
+    mean = curve.length(p, data, age - p["t0"], np)
+    aged = fitted_table(
+        x_name, age, "length (cm)", seen, mean, (seen - mean) / length_sd(p, data, mean), "aged fish"
+    )
+    return pd.concat([table, aged], ignore_index=True)

@@ -1,0 +1,237 @@
+"""One fleet's reporting rate against another's, from their tags returned per unit of catch."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from simtest.contracts.errors import InputError, NoData, suggest
+from simtest.contracts.estimator import EstimatorSettings, estimator
+from simtest.contracts.fit import Estimate, Fit, fitted_table
+from simtest.contracts.intervals import wald
+from simtest.contracts.observations import Observations, complete_rows
+from simtest.contracts.quantities import label
+from simtest.contracts.settings import setting
+from simtest.units import DAYS_PER_YEAR, Duration, Length, Probability
+
+from ..common.arrays import Floats, Integers
+from ..common.columns import text
+from ..common.recaptures import chosen, days_at_liberty, without
+from ..common.settings import Name, Share
+from .catches import Catches, catch_table, catches, split_by
+
+
+class CatchRatioSettings(EstimatorSettings):
+    reference: Name | None = setting(
+        None, "Fleet to compare the others with; by default that with most returns"
+    )
+    reference_reporting: Share | dict[str, Probability] | None = setting(
+        None,
+        "That fleet's reporting rate, or a table by fleet that holds it; it turns the ratios into rates",
+        quantity="reporting",
+        labelled=True,
+    )
+    tag_type: Name | None = setting(None, "Use only fish with this type of tag")
+    mixing_period: Duration = setting(0.0, "Leave out recaptures after less than this time at liberty")
+    length_class: Length = setting(
+        5.0, "Width of length classes; rounded to a multiple of the samples' own", gt=0
+    )
+    weight_exponent: float = setting(
+        3.0, "b in weight = a × length to the power b, by which length samples split a catch", gt=0
+    )
+    as_published: bool = setting(False, "Divide the ratio of all tags by the ratio of all catch")
+
+
+@estimator(
+    needs=[
+        {"recaptures": ["date", "fleet"], table: ["date", "fleet", "catch_t"]}
+        for table in ("landings", "catch_effort")
+    ],
+    gives=["relative_reporting", "reporting"],
+)
+def catch_ratio_reporting(data: Observations, settings: CatchRatioSettings) -> Fit:
+    """Relative reporting by fleet, from tag and catch ratios.
+
+    Model: two fleets that catch the same fish take tags in proportion to their catches, so
+
+        relative reporting = (ratio of tags returned) / (ratio of catches)
+
+    The paper takes one ratio of each. The default compares the fleets only within strata of period, region
+    and, where there are length_samples, length at recapture, and pools the strata by Mantel and Haenszel's
+    rule. Samples split a catch by weight, so give the species' `weight_exponent`. The variance is Greenland
+    and Robins's, or that among periods if it is larger, as it is when tags come in schools. With
+    `as_published` the catch is the total from the first to the last period with a recapture, and there are no
+    intervals.
+
+    Assumptions: within a stratum, tagged fish are equally common in each fleet's catch. Slow mixing breaks
+    this, and so do fleets that take different sizes unless there are length samples. With
+    `reference_reporting`, intervals take that rate as known, unless they are from the bootstrap.
+
+    Maunder, M.N., Aires-da-Silva, A., Deriso, R., Schaefer, K. and Fuller, D. 2010. Preliminary estimation of
+    age- and sex-specific natural mortality of bigeye tuna in the eastern Pacific Ocean by applying a cohort
+    analysis with auxiliary information to tagging data. Table 2.
+    """
+    notes: list[str] = []
+    frame, count = data.recaptures, data.recaptures["count"].to_numpy()
+    if not split_by(data, "fleet"):
+        raise NoData(f"{catch_table(data)} needs two fleets or more")
+    catch = catches(data, notes)
+    rows = chosen(data, "tag_type", [settings.tag_type] if settings.tag_type else []) & (count > 0)
+    if len(np.unique(text(frame, "tag_type")[rows])) > 1:
+        notes.append("Tag types are pooled; set tag_type if they are reported differently.")
+    if settings.mixing_period:
+        days, rows = days_at_liberty(frame, rows, notes)
+        rows = without(
+            frame, rows, days < settings.mixing_period * DAYS_PER_YEAR, "in the mixing period", notes
+        )
+    rows = catch.matched(frame, rows, notes)
+    tonnes = typical = catch.tonnes[:, :, None, :]
+    size, unsampled = np.zeros(len(frame), dtype=np.int64), []
+    if settings.as_published:
+        notes.append("The paper's method has no intervals.")
+    elif len(data.length_samples) and "fleet" in data.length_samples and "length_recapture_cm" in frame:
+        own, pooled, size = _length_shares(data, catch, settings, notes)
+        unsampled = [name for name, shares in zip(catch.fleets, pooled.T, strict=True) if not shares.any()]
+        tonnes, typical = tonnes * own, tonnes * pooled
+        blank = frame["length_recapture_cm"].isna().to_numpy()
+        rows = without(frame, rows, blank, "with no length, which lowers their fleet's rate", notes)
+        rows = without(frame, rows, (size < 0) | (size >= len(pooled)), "of sizes never sampled", notes)
+    else:
+        notes.append(
+            "Without length_samples by fleet and lengths at recapture, fleets are taken to catch like sizes."
+        )
+    if not rows.any():
+        raise NoData("no recapture comes from a known catch")
+    period, region, fleet = (values[rows] for values in catch.cells(frame))
+    tags: Floats = np.zeros(tonnes.shape)
+    np.add.at(tags, (period, region, size[rows], fleet), count[rows])
+    periods = slice(period.min(), period.max() + 1)
+    tags, tonnes, typical = (
+        v[periods].reshape(np.ptp(period) + 1, -1, v.shape[-1]) for v in (tags, tonnes, typical)
+    )
+    if settings.as_published:
+        tags, tonnes, typical = (v.sum(axis=(0, 1), keepdims=True) for v in (tags, tonnes, typical))
+
+    reference = settings.reference or catch.fleets[int(tags.sum(axis=(0, 1)).argmax())]
+    if reference not in catch.fleets:
+        place = data.place(catch_table(data))
+        raise InputError(f"{place}: no fleet is named {reference!r}; {suggest(reference, catch.fleets)}")
+    base, kind = catch.fleets.index(reference), [settings.tag_type] if settings.tag_type else []
+    if reference in unsampled or len(unsampled) == len(catch.fleets) - 1:
+        raise NoData(
+            f"there are no length samples of {', '.join(unsampled)}; give some, or none of any fleet"
+        )
+    known = _reference_rate(settings.reference_reporting, reference, kind)
+    estimates, ratios = [], {}
+    for k, name in enumerate(catch.fleets):
+        if k == base:
+            continue
+        if name in unsampled:
+            notes.append(f"{name} has no length samples, and so no ratio.")
+            continue
+        row = _ratio(tags[..., [k, base]], tonnes[..., [k, base]], typical[..., k] + typical[..., base])
+        if row is None:
+            notes.append(f"{reference} returned no tags from the strata in which {name} fished.")
+            continue
+        if settings.as_published:
+            row = Estimate(row.quantity, row.estimate, at_bound=row.at_bound)
+        ratios[k] = row.estimate
+        estimates.append(row._replace(label=label(name, reference, *kind)))
+        if known:
+            estimates.append(_rate(row, known, label(name, *kind)))
+    if not estimates:
+        raise NoData(f"{reference} returned no tags from the strata in which another fleet fished")
+    return Fit(
+        estimates, notes=notes, tables={"fitted": lambda: _fitted(tags, typical, ratios | {base: 1}, catch)}
+    )
+
+
+def _length_shares(
+    data: Observations, catch: Catches, settings: CatchRatioSettings, notes: list[str]
+) -> tuple[Floats, Floats, Integers]:
+    """Each class's share of a fleet's catch, by period and region and over all; and each recapture's class."""
+    samples = complete_rows(data, "length_samples", ["fleet", "length_cm"], notes)
+    if samples.empty:
+        raise NoData("no length sample has a fleet and a length")
+    length, width = samples["length_cm"].to_numpy(), settings.length_class
+    if "weight_exponent" not in settings.model_fields_set:
+        notes.append(
+            "Weight is taken to be as length cubed; set weight_exponent if fleets take unlike sizes."
+        )
+    # Classes that cut across the samples' own would put fish and tags of one size on two sides of an edge.
+    grain = max(np.diff(np.unique(length)).min(initial=np.ptp(length) or width), 0.1)
+    width, start = grain * max(round(width / grain), 1), length.min() - grain / 2
+    weight = samples["count"].to_numpy() * length**settings.weight_exponent
+    sampled = ((length - start) // width).astype(np.int64)
+    if "date" not in samples:
+        samples = samples.assign(date=np.datetime64("NaT", "s"), date_months=0)
+    # A sample for a quarter serves each of its months.
+    months = np.maximum(samples["date_months"].to_numpy(), 1)
+    first, region, fleet = catch.cells(samples.assign(date_months=0))
+    own = np.zeros((*catch.tonnes.shape[:2], sampled.max(initial=0) + 1, len(catch.fleets)))
+    for later in range(math.ceil(months.max(initial=1) / catch.step)):
+        fits = (
+            (first >= 0)
+            & (first + later < len(own))
+            & (later * catch.step < months)
+            & (region >= 0)
+            & (fleet >= 0)
+        )
+        np.add.at(own, (first[fits] + later, region[fits], sampled[fits], fleet[fits]), weight[fits])
+    pooled = np.zeros(own.shape[2:])
+    np.add.at(pooled, (sampled[fleet >= 0], fleet[fleet >= 0]), weight[fleet >= 0])
+    own = np.where(own.any(axis=2, keepdims=True), own, pooled)
+    own, pooled = (v / np.maximum(v.sum(axis=-2, keepdims=True), 1e-300) for v in (own, pooled))
+    size = (data.recaptures["length_recapture_cm"].to_numpy() - start) // width
+    return own, pooled, np.nan_to_num(size, nan=-1).astype(np.int64)
+
+
+def _ratio(returns: Floats, tonnes: Floats, total: Floats) -> Estimate | None:
+    """Mantel and Haenszel's rate ratio. The arrays are by period and stratum, for a fleet and the reference.
+
+    The `total` that weights a stratum comes from all length samples together. From the stratum's own sample
+    it would share that sample's noise, and bias the ratio.
+    """
+    tags, base_tags = np.moveaxis(returns, -1, 0)
+    share, base_share = np.moveaxis(tonnes, -1, 0) / np.maximum(total, 1e-300)
+    top, bottom = (tags * base_share).sum(axis=1), (base_tags * share).sum(axis=1)
+    if not bottom.any():
+        return None
+    ratio = top.sum() / bottom.sum()
+    information = np.sum(share * base_share * (tags + base_tags))
+    if ratio == 0:
+        # The ratio at which no tag at all would come back one time in twenty.
+        upper = -math.log(0.05) / np.sum(base_tags * share / np.maximum(base_share, 1e-6) * (base_share > 0))
+        return Estimate("relative_reporting", 0.0, lower=0.0, upper=upper, at_bound=True)
+    variance, periods = ratio * information / bottom.sum() ** 2, int(np.count_nonzero(top + bottom))
+    among = np.sum((top - ratio * bottom) ** 2) / bottom.sum() ** 2 * periods / max(periods - 1, 1)
+    df = periods - 1 if among > variance else math.inf
+    return wald("relative_reporting", ratio, math.sqrt(max(variance, among)), df=df, scale="log")
+
+
+def _reference_rate(given: float | dict[str, float] | None, reference: str, kind: list[str]) -> float | None:
+    """The reference fleet's own rate. That over all fleets counts only if it is the only one."""
+    if not isinstance(given, dict):
+        return given
+    keys = [label(reference, *kind), reference, *([""] if len(given) == 1 else [])]
+    if not (rate := next((given[key] for key in keys if key in given), 0.0)):
+        raise NoData(f"reference_reporting has no rate above 0 for {reference}")
+    return rate
+
+
+def _rate(ratio: Estimate, reference: float, name: str) -> Estimate:
+    rate, lower, upper = np.minimum(reference * np.array([ratio.estimate, ratio.lower, ratio.upper]), 1)
+    return Estimate("reporting", rate, reference * ratio.se, lower, upper, name, rate in (0, 1))
+
+
+def _fitted(tags: Floats, tonnes: Floats, ratios: dict[int, float], catch: Catches) -> pd.DataFrame:
+    """Each fleet's returns by period, against its share of those from all fleets."""
+    fleets = sorted(ratios)
+    tags, share = tags[..., fleets], tonnes[..., fleets] * [ratios[k] for k in fleets]
+    share = share / np.maximum(share.sum(axis=2, keepdims=True), 1e-300)
+    observed, fitted = (v.sum(axis=1).T.ravel() for v in (tags, share * tags.sum(axis=2, keepdims=True)))
+    months = np.tile(catch.step * np.arange(len(tags)), len(fleets))
+    series = np.repeat([catch.fleets[k] for k in fleets], len(tags))
+    return fitted_table(
+        "Months from the first return", months, "Tags returned", observed, fitted, series=series
+    )

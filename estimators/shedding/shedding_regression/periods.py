@@ -1,0 +1,122 @@
+"""Returns by period at liberty, and the three estimates of a tag's retention that each period gives."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from simtest.contracts.errors import NoData
+from simtest.contracts.observations import Observations
+
+from ...common.arrays import Floats, Mask
+from ...common.columns import text
+from ...common.recaptures import chosen, days_at_liberty, without
+from ..returns import double_tagged, unlike_tags
+
+SERIES = ("both_to_single", "one_to_single", "doubles")  # eqs 4, 5 and 6
+
+
+@dataclass(frozen=True)
+class Periods:
+    """Times are in days. `Y` is the log of the share of tags kept; it and `weights` have a row per series."""
+
+    middle: Floats
+    mean_time: Floats
+    Y: Floats
+    weights: Floats
+
+
+def periods(
+    data: Observations,
+    series: list[int],
+    groups: tuple[str, ...],
+    width: float,
+    fewest: float | None,
+    notes: list[str],
+) -> Periods:
+    """Periods of `width` days, merged until each has `fewest` double-tagged fish and no log of zero."""
+    frame = data.recaptures
+    doubles = double_tagged(data, groups, notes)
+    rows, scale = doubles, np.zeros(len(frame))
+    if series != [2]:
+        rows = doubles | (chosen(data, "group", groups) & (frame["tags"].to_numpy() == 1))
+        scale = _doubles_per_single(data)
+        rows = without(
+            frame, rows, np.isnan(scale), "of groups not known to have both kinds of release", notes
+        )
+    rows = without(frame, rows, unlike_tags(frame), "of fish with two unlike tags", notes)
+    days, rows = days_at_liberty(frame, rows, notes)
+    if not (rows & doubles).any():
+        raise NoData("no recapture of a double-tagged fish can be used")
+
+    # The paper's first period is days 1 to 20. The margin keeps day 20 in it when `width` was in years.
+    period = np.maximum(np.ceil(np.where(rows, days, 0) / width - 1e-9) - 1, 0)
+    late = period > period[rows & doubles].max()
+    rows = without(
+        frame, rows, late, "of single-tagged fish after the last period with a double-tagged one", notes
+    )
+    numbers, index = np.unique(period[rows], return_inverse=True)
+    double, both = doubles[rows], frame["tags_left"].to_numpy()[rows] == 2
+    parts = ~double, ~double * scale[rows], double & both, double & ~both, double * days[rows]
+    sums = np.array([np.bincount(index, part * frame["count"].to_numpy()[rows]) for part in parts], float)
+
+    if fewest is None:
+        # Both the periods and the fish in each then grow with the data, and the bias of the logs dies away.
+        fewest = round(np.sqrt(sums[2:4].sum()))
+    starts = _starts(sums, series, fewest)
+    if len(starts) < len(numbers):
+        notes.append(
+            f"Merged {len(numbers)} periods into {len(starts)}, so that each has {fewest:g} double-tagged "
+            "fish and no count that leaves a logarithm undefined."
+        )
+    sums = np.add.reduceat(sums, starts, axis=1)
+    n_s, _, n_dd, n_ds, total_days = sums
+    kept = _share_kept(sums)[series]
+    if len(starts) < 2 or not _has_log(kept).all():
+        raise NoData(
+            f"a line needs two periods with {fewest:g} double-tagged fish and no zero count; "
+            "try shedding-likelihood, or a lower min_returns"
+        )
+    last = numbers[[*(start - 1 for start in starts[1:]), -1]]
+    weights = np.array([n_s + n_dd, n_s + n_ds, n_dd + n_ds])[series]
+    return Periods(
+        width * (numbers[starts] + last + 1) / 2, total_days / (n_dd + n_ds), np.log(kept), weights
+    )
+
+
+def _share_kept(sums: Floats) -> Floats:
+    """Eqs 4, 5 and 6, before the logarithm. `scaled` is n_s N_d / N_s."""
+    _, scaled, n_dd, n_ds, _ = sums
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.array([n_dd / scaled, 1 - n_ds / (2 * scaled), 2 * n_dd / (n_ds + 2 * n_dd)])
+
+
+def _has_log(values: Floats) -> Mask:
+    return np.isfinite(values) & (values > 0)
+
+
+def _starts(sums: Floats, series: list[int], fewest: float) -> list[int]:
+    """The first period of each merged run. Dropping a period for its zero would bias the slope."""
+
+    def usable(run: Floats) -> bool:
+        total = run.sum(axis=1)
+        return bool(total[2] + total[3] >= fewest and _has_log(_share_kept(total)[series]).all())
+
+    starts = [0]
+    for stop in range(1, sums.shape[1]):
+        if usable(sums[:, starts[-1] : stop]):
+            starts.append(stop)
+    while len(starts) > 1 and not usable(sums[:, starts[-1] :]):
+        starts.pop()
+    return starts
+
+
+def _doubles_per_single(data: Observations) -> Floats:
+    """N_d / N_s for the group of each recapture; NaN where the group lacks either kind of release."""
+    releases, recaptures = data.require("releases", "tags"), data.recaptures
+    grouped = "group" in releases and "group" in recaptures
+    names = np.concatenate([text(table, "group" if grouped else "") for table in (releases, recaptures)])
+    _, code = np.unique(names, return_inverse=True)
+    count, tags = releases["count"].to_numpy() * ~unlike_tags(releases), releases["tags"].to_numpy()
+    N_s, N_d = (np.bincount(code[: len(releases)], count * (tags == n), code.max() + 1) for n in (1, 2))
+    ratio = np.divide(N_d, N_s, out=np.full(len(N_s), np.nan), where=(N_s > 0) & (N_d > 0))
+    return ratio[code[len(releases) :]]

@@ -1,0 +1,205 @@
+"""A compact age-structured assessment."""
+
+from typing import Any, Literal
+
+import numpy as np
+from numpy.polynomial.hermite_e import hermegauss
+from scipy.special import expit, ndtr
+
+from simtest.contracts.errors import InputError, NoData
+from simtest.contracts.estimator import estimator
+from simtest.contracts.fit import Fit
+from simtest.contracts.observations import Observations
+from simtest.contracts.settings import setting
+from simtest.engine import Parameter
+from simtest.units import Duration, Length, Rate
+
+from ...common.arrays import Floats, ratio
+from ...common.columns import MONTHS, position
+from ...common.settings import Name, Names
+from ..life_history import SEXES, LifeHistory, mortality_at_age
+from .fishery_data import NEEDS, Landings, read_cpue, read_landings, read_lengths
+from .report import report
+from .stock_model import MODEL
+
+RECENT_MONTHS = 36
+# The assessment's base case in Maunder et al. (2010), Table 1, per year.
+BIGEYE_M = {
+    "female/0": 1.0,
+    "female/1.25": 0.4,
+    "female/3.25": 0.4,
+    "female/6.5": 0.56,
+    "male/0": 1.0,
+    "male/1.25": 0.4,
+}
+
+
+class AssessmentSettings(LifeHistory):
+    length_cv: float = setting(0.05, "Standard deviation of length at age, over its mean", gt=0, le=0.2)
+    maturity_length: Length = setting(133.8, "Length at which half the females are mature")
+    maturity_slope: float = setting(0.112, "Slope of the logistic maturity curve, per cm", gt=0)
+    female_share: float = setting(0.46, "Share of females among recruits", gt=0, lt=1)
+    M: Rate | dict[str, Rate] = setting(
+        BIGEYE_M, "Natural mortality, or a table by age or sex/age", labelled=True
+    )
+    estimate_M: bool = setting(False, "Estimate one multiplier of M at all ages")
+    steepness: float = setting(1.0, "Share of R0 at a fifth of the unfished spawning biomass", gt=0.2, le=1)
+    recruitment_sigma: float = setting(0.6, "Standard deviation of log recruitment in a step", gt=0, le=3)
+    max_age: Duration = setting(10.0, "Age of the last class, which holds all older fish too", ge=2, le=50)
+    step: Literal["month", "quarter"] = setting("quarter", "Time step, and width of an age class")
+    selectivity: dict[str, Name] = setting(
+        {},
+        "By fleet: logistic, dome, or a fleet to copy. By default a dome, save for the fleet of largest fish",
+    )
+    indices: Names | None = setting(None, "Fleets whose CPUE is fitted; by default all")
+    max_sample_size: float = setting(200.0, "Most fish that one length sample counts for", gt=0)
+    initial_catch: float = setting(
+        1.0, "Yearly catch before the data, over the first year's; 0 is unfished", ge=0
+    )
+
+
+@estimator(
+    needs=NEEDS,
+    gives=["MSY", "F_multiplier", "spawning_biomass_ratio", "spawning_biomass", "recruitment", "M"],
+    resample="stratum",
+)
+def assessment(data: Observations, settings: AssessmentSettings) -> Fit:
+    """MSY and stock status from catch, CPUE and lengths.
+
+    Model: numbers by age and sex start from a fished equilibrium. Recruits follow Beverton and Holt's curve
+    with a penalised lognormal deviation in each step. Each fleet has logistic or dome selectivity at length,
+    and the F that gives its landings. Its CPUE is lognormal about the biomass that it selects, with an
+    estimated σ, and its length samples are multinomial. MSY is the largest equilibrium catch over multiples of
+    the last three years' mean F at age, and F_multiplier is the multiple that gives it. M is a setting, which
+    may come from cohort; `estimate_M` fits its level and keeps its shape. The defaults are those of bigeye.
+
+    Data may be coarser than the step: yearly landings are spread evenly, and yearly CPUE and lengths are set
+    against the whole year's predictions. With several regions, CPUE is standardised for region, and length
+    samples are weighted by each region's landings.
+
+    Assumptions: one mixed stock; growth, weight, maturity and steepness are known; selectivity and
+    catchability never change; landings are exact. The intervals do not allow for error in any setting, M
+    included. It stands in for Stock Synthesis in a simulation study, and is too plain to replace it for
+    management.
+
+    Maunder, M.N., Aires-da-Silva, A., Deriso, R., Schaefer, K. and Fuller, D. 2010. Preliminary estimation of
+    age- and sex-specific natural mortality of bigeye tuna in the eastern Pacific Ocean by applying a cohort
+    analysis with auxiliary information to tagging data. IATTC.
+    """
+    notes: list[str] = []
+    landings = read_landings(data, MONTHS[settings.step], notes)
+    cpue, cpue_periods = read_cpue(data, landings, settings.indices, notes)
+    spread = 3 * settings.length_cv
+    limits = settings.L0 * (1 - spread), settings.Linf * (1 + spread)
+    edges, measured, length_periods = read_lengths(data, landings, limits, settings.weight, notes)
+    sizes = measured.sum(axis=2, keepdims=True)
+    if large := int(np.sum(sizes > settings.max_sample_size + 1e-6)):
+        notes.append(f"{large} length samples count for {settings.max_sample_size:g} fish, and have more.")
+    years = landings.steps * landings.months // 12
+    per_year = 12 // landings.months
+    januaries = np.flatnonzero(landings.steps % per_year == 0)
+    recent = np.arange(len(years))[::-1] < RECENT_MONTHS // landings.months
+    if not landings.tonnes[recent].any():
+        raise NoData("nothing was landed in the last three years, so there is no F to multiply")
+    arrays = _biology(settings, edges) | {
+        "landed": landings.tonnes,
+        "initial_catch": settings.initial_catch * landings.tonnes[:per_year].mean(axis=0),
+        "has_cpue": 1.0 * (cpue > 0),
+        "log_cpue": np.log(np.where(cpue > 0, cpue, 1)),
+        "measured": measured * np.minimum(ratio(np.full(sizes.shape, settings.max_sample_size), sizes), 1),
+        "recent": recent / recent.sum(),
+        "reported_steps": np.append(len(years), januaries),
+        "whole_years": 1.0 * (years[januaries[januaries + per_year <= len(years)], None] == years),
+    }
+    for name, periods in (("cpue_periods", cpue_periods), ("length_periods", length_periods)):
+        if len(periods) < len(years):
+            arrays[name] = periods
+    arrays["curve"], arrays["dome"] = _curves(settings, landings, arrays)
+    solution = MODEL.score(
+        _parameters(settings, arrays, landings.fleets),
+        arrays,
+        advice="Check growth, and try logistic selectivity or a fixed M",
+    )
+    return report(solution, settings.M, landings, arrays, notes)
+
+
+def _biology(settings: AssessmentSettings, edges: Floats) -> dict[str, Any]:
+    """What is known of each age class, at its middle. Length at age is normal."""
+    months = MONTHS[settings.step]
+    age = (np.arange(round(settings.max_age * 12 / months) + 1) + 0.5) * months / 12
+    mean = settings.length(age)[:, None]
+    nodes, shares = hermegauss(11)
+    lengths = np.maximum(mean * (1 + settings.length_cv * nodes), 0.01)
+    weights = settings.weight(lengths) / 1000
+    mature = expit(settings.maturity_slope * (lengths - settings.maturity_length))
+    below = ndtr((edges[1:-1] - mean) / (settings.length_cv * mean))
+    M = np.array([mortality_at_age(settings.M, age, sex) for sex in SEXES])
+    if not M[:, -1].all():
+        raise InputError("assessment: M: must be above 0 at the oldest age")
+    return {
+        "M": np.maximum(M, 1e-9) * months / 12,
+        "lengths": lengths,
+        "shares": shares / shares.sum(),
+        "weights": weights,
+        # Recruits cannot be their own parents.
+        "mature_weight": (weights * mature) @ shares / shares.sum() * (age > age[0]),
+        "middles": (edges[:-1] + edges[1:]) / 2,
+        "length_key": np.diff(below, prepend=0, append=1),
+        "sex_shares": np.array([settings.female_share, 1 - settings.female_share]),
+        "steepness": settings.steepness,
+        "recruitment_sigma": settings.recruitment_sigma,
+        "steps_a_year": 12 / months,
+    }
+
+
+def _curves(settings: AssessmentSettings, landings: Landings, arrays: dict[str, Any]) -> tuple[Any, Any]:
+    """For each fleet, the fleet whose selectivity it has, and whether that is a dome."""
+    fleets, place = landings.fleets, "assessment: selectivity"
+    pooled = arrays["measured"].sum(axis=0)
+    mean_length = ratio(pooled @ arrays["middles"], pooled.sum(axis=1))
+    curve, dome = np.arange(len(fleets)), mean_length < mean_length.max()
+    for fleet, choice in settings.selectivity.items():
+        k = position(fleet, fleets, "fleet", place)
+        if choice in ("logistic", "dome"):
+            dome[k] = choice == "dome"
+        else:
+            curve[k] = position(choice, ["logistic", "dome", *fleets], "curve or fleet", place) - 2
+    for k in np.flatnonzero(curve[curve] != curve).tolist():
+        raise InputError(f"{place}: {fleets[k]} copies {fleets[curve[k]]}, which is a copy itself")
+    for k in np.flatnonzero(mean_length[curve] == 0).tolist():
+        raise NoData(
+            f"{fleets[curve[k]]} has no length samples; name a fleet for it to copy in `selectivity`"
+        )
+    return curve, dome[curve]
+
+
+def _parameters(
+    settings: AssessmentSettings, arrays: dict[str, Any], fleets: list[str]
+) -> dict[str, Parameter]:
+    """Starting values: limbs from each fleet's lengths, and a stock large enough to bear the catch."""
+    middles, Linf, M = arrays["middles"], settings.Linf, arrays["M"].mean(axis=0)
+    alive = np.exp(-np.cumsum(M))
+    pooled = arrays["measured"].sum(axis=0)
+    below = np.cumsum(pooled, axis=1) / np.maximum(pooled.sum(axis=1, keepdims=True), 1e-9)
+    low, middle, high = (np.maximum(middles[np.argmax(below >= q, axis=1)], 1) for q in (0.1, 0.5, 0.9))
+    copied, dome = arrays["curve"] != np.arange(len(fleets)), arrays["dome"]
+    rise = np.where(dome, low, (low + middle) / 2)
+    biomass = alive * (arrays["weights"] @ arrays["shares"])
+    R0 = 10 * np.quantile(arrays["landed"].sum(axis=1), 0.9) / (biomass @ M)
+    open_to = R0 * (arrays["lengths"].mean(axis=1) > rise[:, None] / 2) @ biomass
+
+    def limb(start: Floats, lower: float, upper: float, fixed: Any) -> Parameter:
+        return Parameter(start, lower * Linf, upper * Linf, "log", fixed, fleets)
+
+    unfished = arrays["initial_catch"] == 0
+    return {
+        "R0": Parameter(R0, R0 / 100, R0 * 1000, "log"),
+        "M_scale": Parameter(1.0, 0.1, 10, "log", fixed=not settings.estimate_M),
+        "initial_F": Parameter(2 * ratio(arrays["initial_catch"], open_to), 0, 3, "log", unfished, fleets),
+        "rise_length": limb(rise, 0.02, 1.2, copied),
+        "rise_width": limb(rise / 4, 0.005, 1, copied),
+        "fall_length": limb(high, 0.02, 1.5, copied | ~dome),
+        "fall_width": limb(high / 3, 0.005, 2, copied | ~dome),
+        "mean_deviation": Parameter(1.0, link="log"),
+        "deviations": Parameter(np.zeros(len(arrays["landed"])), -10, 10),
+    }

@@ -1,0 +1,206 @@
+"""The assessment's equations, in JAX. Rates are per step, weights are tonnes, and numbers are [sex, age]."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from simtest.engine.scoring import Scoring
+
+from ...common.arrays import Arrays
+
+HIGHEST_F = 3.0  # per step, so that a trial stock that is too small for the catch stays positive
+CATCH_SIGMA = 0.02  # felt only by such a stock, since any other gives the catch
+INITIAL_CATCH_SIGMA = 0.25
+LEAST_CPUE_SIGMA = 0.03
+STRAY = 1e-7  # a chance for any length, so that one odd fish cannot rule the fit
+MULTIPLIERS = np.geomspace(0.01, 100, 81)  # searched for MSY
+
+
+class Gear(NamedTuple):
+    """Selectivity, and its mean product with weight, by [fleet, age]."""
+
+    selected: Any
+    weight: Any
+
+
+class History(NamedTuple):
+    """By step. `fished` holds numbers at age averaged over the step, and `vulnerable` each fleet's biomass."""
+
+    F: Any
+    fished: Any
+    vulnerable: Any
+    recruits: Any
+    spawning_biomass: Any  # at the start of each step, and at the end of the last
+    initial_catch: Any
+
+
+class Predictions(NamedTuple):
+    log_cpue: Any  # [period, fleet]
+    cpue_sigma: Any  # [fleet]
+    shares: Any  # [period, fleet, length class]
+    penalties: Any  # standard normal
+
+
+def selectivity(p: Arrays, data: Arrays, length: Any) -> Any:
+    """[fleet, length]: a rising logistic curve, times a falling one for a dome. Widths run from 50% to 95%."""
+    rise, rise_width, fall, fall_width = (
+        p[name][data["curve"], None] for name in ("rise_length", "rise_width", "fall_length", "fall_width")
+    )
+    falling = jax.nn.sigmoid(np.log(19) * (fall - length) / fall_width)
+    return jax.nn.sigmoid(np.log(19) * (length - rise) / rise_width) * jnp.where(
+        data["dome"][:, None], falling, 1
+    )
+
+
+def gear(p: Arrays, data: Arrays) -> Gear:
+    at_nodes = selectivity(p, data, data["lengths"].ravel()).reshape(-1, *data["lengths"].shape)
+    return Gear(at_nodes @ data["shares"], (at_nodes * data["weights"]) @ data["shares"])
+
+
+def mean_alive(Z: Any) -> Any:
+    """The share alive on average over a step, which times F is Baranov's catch."""
+    return -jnp.expm1(-Z) / Z
+
+
+def per_recruit(Z: Any, data: Arrays) -> Any:
+    """Equilibrium numbers from one recruit a step. The last age holds all older fish."""
+    alive = data["sex_shares"][:, None] * jnp.exp(-Z @ np.triu(np.ones((Z.shape[-1],) * 2), 1))
+    return jnp.concatenate([alive[:, :-1], alive[:, -1:] / -jnp.expm1(-Z[:, -1:])], axis=1)
+
+
+def equilibrium(F: Any, M: Any, fleets: Gear, data: Arrays) -> tuple[Any, Any]:
+    """Numbers, and each fleet's catch, per unfished recruit, under Beverton and Holt's recruitment."""
+    Z = M + F @ fleets.selected
+    numbers, h = per_recruit(Z, data), data["steepness"]
+    ratio = numbers[0] @ data["mature_weight"] / (per_recruit(M, data)[0] @ data["mature_weight"])
+    numbers *= jnp.maximum((4 * h - (1 - h) / ratio) / (5 * h - 1), 1e-9)
+    return numbers, F * (fleets.weight @ (numbers * mean_alive(Z)).sum(axis=0))
+
+
+def recruitment_multipliers(p: Arrays) -> Any:
+    """Scaled to a mean of one, so that no correction for lognormal bias hangs on the assumed σ."""
+    return jnp.exp(p["deviations"]) / jnp.mean(jnp.exp(p["deviations"]))
+
+
+def project(p: Arrays, data: Arrays, fleets: Gear) -> History:
+    M, h = p["M_scale"] * data["M"], data["steepness"]
+    unfished = p["R0"] * per_recruit(M, data)[0] @ data["mature_weight"]
+    start, initial_catch = equilibrium(p["initial_F"], M, fleets, data)
+    M_both = M.mean(axis=0)
+
+    def step(numbers: Any, now: Any) -> tuple[Any, Any]:
+        landed, usual_recruits = now
+        spawning = numbers[0] @ data["mature_weight"]
+        depletion = spawning / unfished
+        recruits = usual_recruits * 4 * h * depletion / (1 - h + (5 * h - 1) * depletion)
+        numbers = jnp.concatenate([recruits * data["sex_shares"][:, None], numbers[:, 1:]], axis=1)
+        # Baranov's equation is solved for F by iteration; each round cuts the error by about F/2.
+        unfished_mean = (numbers * mean_alive(M)).sum(axis=0)
+        fished = unfished_mean
+        for _ in range(2):
+            F = landed / (fleets.weight @ fished)
+            fished = unfished_mean * mean_alive(M_both + F @ fleets.selected) / mean_alive(M_both)
+
+        vulnerable = fleets.weight @ fished
+        F = jnp.minimum(landed / vulnerable, HIGHEST_F)
+        left = numbers * jnp.exp(-M) * jnp.exp(-F @ fleets.selected)
+        older = jnp.concatenate([0 * left[:, :1], left[:, :-2], left[:, -2:-1] + left[:, -1:]], axis=1)
+        return older, (F, fished, vulnerable, recruits, spawning)
+
+    usual = p["R0"] * p["mean_deviation"] * recruitment_multipliers(p)
+    last, (F, fished, vulnerable, recruits, spawning) = jax.lax.scan(
+        step, p["R0"] * start, (data["landed"], usual)
+    )
+    spawning = jnp.append(spawning, last[0] @ data["mature_weight"])
+    return History(F, fished, vulnerable, recruits, spawning, p["R0"] * initial_catch)
+
+
+def predictions(p: Arrays, data: Arrays) -> Predictions:
+    history = project(p, data, gear(p, data))
+    log_biomass, seen = jnp.log(by_period(history.vulnerable, data, "cpue_periods")), data["has_cpue"]
+    counts = jnp.maximum(seen.sum(axis=0), 1)
+    # Catchability and σ have closed forms given the rest, so neither is searched for.
+    log_cpue = log_biomass + ((data["log_cpue"] - log_biomass) * seen).sum(axis=0) / counts
+    variance = (seen * (data["log_cpue"] - log_cpue) ** 2).sum(axis=0) / counts + LEAST_CPUE_SIGMA**2
+    present = history.fished @ (data["length_key"] + STRAY)
+    selected = selectivity(p, data, data["middles"]) + STRAY
+    sigma = data["recruitment_sigma"]
+    penalties = [
+        p["deviations"] / sigma,
+        # The mean of so many lognormal deviations is itself uncertain, and MSY with it.
+        jnp.log(p["mean_deviation"]) * jnp.sqrt(len(data["landed"]) / jnp.expm1(sigma**2)),
+        _log_ratio(history.F * history.vulnerable, data["landed"]) / CATCH_SIGMA,
+        _log_ratio(history.initial_catch, data["initial_catch"])
+        * (data["initial_catch"] > 0)
+        / INITIAL_CATCH_SIGMA,
+    ]
+    shares = present[:, None, :] * selected / (present @ selected.T)[..., None]
+    if "length_periods" in data:
+        # Each step's share of a period's sample is its share of the fish caught.
+        caught = by_period(
+            shares * ((history.F + 1e-12) * (present @ selected.T))[..., None], data, "length_periods"
+        )
+        shares = caught / caught.sum(axis=2, keepdims=True)
+    return Predictions(log_cpue, jnp.sqrt(variance), shares, jnp.concatenate([x.ravel() for x in penalties]))
+
+
+def by_period(values: Any, data: Arrays, periods: str) -> Any:
+    """Values by step, averaged over a table's periods if those are longer."""
+    return jnp.tensordot(data[periods], values, 1) if periods in data else values
+
+
+def _log_ratio(predicted: Any, observed: Any) -> Any:
+    return jnp.log((predicted + 1e-9) / (observed + 1e-9))
+
+
+def nll(p: Arrays, data: Arrays) -> Any:
+    """Lognormal CPUE, multinomial lengths and the penalties, without their constants."""
+    _, cpue_sigma, shares, penalties = predictions(p, data)
+    return (
+        data["has_cpue"].sum(axis=0) @ jnp.log(cpue_sigma)
+        - jnp.sum(data["measured"] * jnp.log(shares))
+        + 0.5 * penalties @ penalties
+    )
+
+
+def signals(p: Arrays, data: Arrays) -> Any:
+    log_cpue, cpue_sigma, shares, penalties = predictions(p, data)
+    cpue = data["has_cpue"] * log_cpue / jax.lax.stop_gradient(cpue_sigma)
+    lengths = 2 * jnp.sqrt(data["measured"].sum(axis=2, keepdims=True)) * jnp.sqrt(shares)
+    return jnp.concatenate([cpue.ravel(), lengths.ravel(), penalties])
+
+
+def advice(p: Arrays, data: Arrays) -> Arrays:
+    fleets, M = gear(p, data), p["M_scale"] * data["M"]
+    history = project(p, data, fleets)
+    recent_F = data["recent"] @ history.F
+
+    def catch(log_multiplier: Any) -> Any:
+        return equilibrium(jnp.exp(log_multiplier) * recent_F, M, fleets, data)[1].sum()
+
+    # Newton's method from the best of a grid. Its last step carries the multiplier's derivatives.
+    grid = np.log(MULTIPLIERS)
+    best = jnp.asarray(grid)[jnp.argmax(jax.vmap(catch)(grid))]
+
+    def newton(x: Any) -> Any:
+        slope, bend = jax.jvp(jax.grad(catch), (x,), (1.0,))
+        return jnp.clip(
+            x + slope / jnp.abs(bend), jnp.maximum(best - 0.12, grid[0]), jnp.minimum(best + 0.12, grid[-1])
+        )
+
+    multiplier = jnp.exp(jax.lax.fori_loop(0, 4, lambda _, x: newton(x), best))
+    numbers, MSY = equilibrium(multiplier * recent_F, M, fleets, data)
+    return {
+        "MSY": p["R0"] * MSY.sum() * data["steps_a_year"],
+        "F_multiplier": multiplier,
+        "highest_F": jnp.maximum(history.F.max(), (history.F @ fleets.selected).max()),
+        "spawning_biomass_ratio": history.spawning_biomass[-1]
+        / (p["R0"] * numbers[0] @ data["mature_weight"]),
+        "spawning_biomass": history.spawning_biomass[data["reported_steps"]],
+        "recruitment": jnp.append(p["R0"] * data["steps_a_year"], data["whole_years"] @ history.recruits),
+    }
+
+
+MODEL = Scoring(nll, signals, advice)

@@ -1,0 +1,21 @@
+# isort: skip_file
+# Any estimator
+from .basics import Floats as Floats
+from .basics import Integers as Integers
+from .basics import Mask as Mask
+from .basics import Name as Name
+from .basics import Notes as Notes
+from .basics import OneOrMore as OneOrMore
+from .basics import label as label
+from .basics import period_label as period_label
+from .basics import refusal as refusal
+from .basics import summed as summed
+from .rows import Rows as Rows
+
+# Releases and returns
+
+# Growth
+
+# Regression
+
+# Tags left on fish, catch and effort, and life history
