@@ -5,17 +5,9 @@ datetime64[s] with a whole-number companion, `<column>_months`, for its span (se
 """
 
 import math
-from dataclasses import dataclass
-from typing import Literal
 
-
-@dataclass(frozen=True)
-class Column:
-    kind: Literal["text", "id", "number", "date"]
-    meaning: str
-    lower: float = 0.0
-    upper: float = math.inf
-    whole: bool = False
+from simtest.contracts.assessment_tables import ASSESSMENT_TABLES
+from simtest.contracts.column import Column
 
 
 def _length(meaning: str) -> Column:
@@ -92,11 +84,6 @@ TABLES: dict[str, dict[str, Column]] = {
         "fleet": _FLEET,
         "region": _REGION,
     },
-    "reporting_rates": {
-        "fleet": _FLEET,
-        "group": Column("text", "release group; blank for all"),
-        "reporting": Column("number", "share of the fleet's recaptures that is reported", upper=1),
-    },
     "cpue_sums": {
         "date": _PERIOD,
         "region": _REGION,
@@ -151,4 +138,4 @@ TABLES: dict[str, dict[str, Column]] = {
         "F": Column("number", "fishing mortality per year"),
         "M": Column("number", "all other loss per year, emigration included"),
     },
-}
+} | ASSESSMENT_TABLES
