@@ -41,9 +41,14 @@ class Scoring(Likelihood):
         self.slope = jax.jit(jax.value_and_grad(objective, 1), static_argnums=0)
         self.jacobian = jax.jit(jacobian, static_argnums=0)
 
-    def score(self, parameters: Mapping[str, Parameter], data: Mapping[str, Any], advice: str) -> Solution:
+    def fit(  # type: ignore[override]
+        self, parameters: Mapping[str, Parameter], data: Mapping[str, Any], *, advice: str = ""
+    ) -> Solution:
         """As `Likelihood.fit`."""
         return solve(_Problem(self, Space(parameters), {"data": dict(data)}, np.zeros(0)), (), advice)
+
+    def score(self, parameters: Mapping[str, Parameter], data: Mapping[str, Any], advice: str) -> Solution:
+        return self.fit(parameters, data, advice=advice)
 
 
 class _Problem(Problem):

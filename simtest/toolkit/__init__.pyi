@@ -11,6 +11,7 @@ from .basics import period_label as period_label
 from .basics import refusal as refusal
 from .basics import summed as summed
 from .rows import Rows as Rows
+from .shared_curves import curves as curves
 
 # Releases and returns
 
