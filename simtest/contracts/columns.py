@@ -50,7 +50,8 @@ def typed(table: str, frame: pd.DataFrame, source: Source, complain: Complaint) 
         elif name not in schema:
             columns.setdefault(name, values)
         elif schema[name].kind == "number":
-            columns[name] = _numbers(table, values, schema[name], complain)
+            numbers = _numbers(table, values, schema[name], complain)
+            columns[name] = within_180(numbers) if name in ("lon", "release_lon") else numbers
         elif schema[name].kind == "date":
             columns[name], spans = _dates(table, values, complain)
             if f"{name}_months" in frame:
@@ -68,6 +69,11 @@ def typed(table: str, frame: pd.DataFrame, source: Source, complain: Complaint) 
             complain(table, frame["count"].isna().to_numpy(), lambda row: "count is blank")
         columns["count"] = np.where(np.isnan(counts), 0.0, counts)
     return pd.DataFrame(columns, index=frame.index, copy=False)
+
+
+def within_180(lon: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Longitudes from -180 to 180. Rounding makes 265.3 exactly -94.7."""
+    return np.where(lon > 180, (lon - 360).round(10), lon)
 
 
 def factorized(values: pd.Series) -> tuple[NDArray[Any], list[Any]]:
@@ -97,6 +103,8 @@ def _numbers(table: str, values: pd.Series, column: Column, complain: Complaint)
     if column.whole:
         outside |= np.nan_to_num(numbers, posinf=0, neginf=0) % 1 != 0
         rule = f"must be {column.lower:g} or {column.upper:g}"
+    elif np.isfinite(column.upper):
+        rule = f"must be from {column.lower:g} to {column.upper:g}"
     else:
         rule = "must be above zero" if column.lower > 0 else "cannot be negative"
     complain(table, outside, lambda row: f"{values.name} is {numbers[row]:g}, but {rule}")

@@ -2,6 +2,7 @@
 
 Text columns are categorical (`tag_id` is plain text), numbers are float64, and each date column is
 datetime64[s] with a whole-number companion, `<column>_months`, for its span (see `dates`).
+Longitudes are held from -180 to 180, however they were given.
 """
 
 import math
@@ -16,6 +17,13 @@ def _length(meaning: str) -> Column:
 
 def _tags(meaning: str) -> Column:
     return Column("number", meaning, lower=1, upper=2, whole=True)
+
+
+def _position(of: str) -> dict[str, Column]:
+    return {
+        "lon": Column("number", f"longitude {of}, in degrees east", lower=-180, upper=360),
+        "lat": Column("number", f"latitude {of}, in degrees north", lower=-90, upper=90),
+    }
 
 
 _COUNT = Column("number", "fish in the row; 1 if the column is absent, and may be fractional")
@@ -37,6 +45,10 @@ FROM_RELEASE = {
     "age_release": "age",
     "sex": "sex",
     "tagger": "tagger",
+    "species": "species",
+    "programme": "programme",
+    "release_lon": "lon",
+    "release_lat": "lat",
 }
 
 _RELEASES = {
@@ -44,7 +56,11 @@ _RELEASES = {
     "date": Column("date", "day or month of release"),
     "count": _COUNT,
     "tag_id": Column("id", "tag number"),
+    "tag_id_2": Column("id", "number of the second tag"),
+    "species": Column("text", "species"),
+    "programme": Column("text", "tagging programme"),
     "region": Column("text", "region of release"),
+    **_position("of release"),
     "tag_type": Column("text", "type of tag, such as conventional or archival"),
     "second_tag_type": Column("text", "type of the second tag, where it differs from the first"),
     "tags": _tags("tags put on the fish, 1 or 2"),
@@ -62,8 +78,10 @@ TABLES: dict[str, dict[str, Column]] = {
         "date": Column("date", "day or month of recapture; a year alone, or blank, if no more is known"),
         "count": _COUNT,
         "tag_id": _RELEASES["tag_id"],
+        "tag_id_2": _RELEASES["tag_id_2"],
         "fleet": _FLEET,
         "region": Column("text", "region of recapture"),
+        **_position("of recapture"),
         "tags_left": _tags("tags still on the fish, 1 or 2"),
         "tag_type_left": Column("text", "type of the remaining tag, where one of two unlike tags was shed"),
         "days_at_liberty": Column("number", "days from release to recapture"),
@@ -77,6 +95,7 @@ TABLES: dict[str, dict[str, Column]] = {
         "fleet": _FLEET,
         "region": _REGION,
         "vessel_class": Column("text", "size class of vessel"),
+        **_position("of the cell's centre"),
     },
     "landings": {
         "date": _PERIOD,
@@ -96,7 +115,8 @@ TABLES: dict[str, dict[str, Column]] = {
         "count": Column("number", "tagged fish planted in the catch; 1 if the column is absent"),
         "reported": Column("number", "how many of them were reported"),
         "fleet": _FLEET,
-        "species": Column("text", "species"),
+        "trip": Column("text", "trip on which they were planted"),
+        "species": _RELEASES["species"],
         "tag_type": _RELEASES["tag_type"],
         "tags": _RELEASES["tags"],
         "length_cm": _length("length of the seeded fish"),
@@ -137,5 +157,11 @@ TABLES: dict[str, dict[str, Column]] = {
         "length_end_cm": _length("length at the end"),
         "F": Column("number", "fishing mortality per year"),
         "M": Column("number", "all other loss per year, emigration included"),
+    },
+    # New tables go last, since a table's position keys its bootstrap draws.
+    "tracks": {
+        "tag_id": Column("id", "number of the archival tag"),
+        "date": Column("date", "day of the position"),
+        **_position("of the fish"),
     },
 } | ASSESSMENT_TABLES
