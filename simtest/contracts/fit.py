@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from pydantic import BaseModel
 
 from simtest.contracts.notes import Assumed, Caution, sorted_out
 
@@ -99,7 +100,7 @@ class Fit:
 
     def to_dict(self) -> dict[str, Any]:
         """The fit as plain values for JSON, with None for what is missing."""
-        return _plain(
+        return plain(
             {
                 "status": self.status,
                 "message": self.message,
@@ -132,28 +133,32 @@ def fitted_table(
     *,
     variance: Any = None,
     counts: bool | None = None,
+    rows: Any = None,
 ) -> pd.DataFrame:
     """The "fitted" table. The names label its axes, and `series` splits it into panels.
 
     `variance` is what the model gives each observation, and `counts` says whether they are numbers of fish.
-    With "liberty" in its name, `x` is the time at liberty.
+    With "liberty" in its name, `x` is the time at liberty. Where each observation is a row of
+    `data.recaptures`, `rows` holds its index there (-1 for others), so that a warning can name its line.
     """
     residual = np.asarray(observed) - np.asarray(fitted) if residual is None else residual
     columns = {"series": series, x_name: x, "observed": observed, "fitted": fitted, "residual": residual}
-    table = pd.DataFrame(columns)
-    if variance is not None:
-        table["variance"] = variance
+    extra = {"variance": variance, "row": rows}
+    table = pd.DataFrame(columns | {name: values for name, values in extra.items() if values is not None})
     table.attrs |= {"y": y_name, "counts": counts}
     return table
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
+    """The value in the types of JSON."""
+    if isinstance(value, BaseModel):
+        value = value.model_dump(by_alias=True, exclude_none=True)
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
+        return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [plain(item) for item in value]
     if isinstance(value, float):
         return value if math.isfinite(value) else None
     return value if isinstance(value, int | str | None) else str(value)

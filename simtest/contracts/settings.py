@@ -30,14 +30,22 @@ S = TypeVar("S", bound=Settings)
 
 
 def setting(
-    default: Any, description: str, *, quantity: str | None = None, labelled: bool = False, **limits: Any
+    default: Any,
+    description: str,
+    *,
+    quantity: str | None = None,
+    labelled: bool = False,
+    assumed: bool | None = None,
+    **limits: Any,
 ) -> Any:
     """Declare a setting; `...` as the default makes it required.
 
     `quantity` is what "truth" or another estimator supplies for it, if that differs from the setting's name.
-    A `labelled` setting is given all labels of the quantity, as a table. `limits` are pydantic's gt, le, ...
+    A `labelled` setting is given all labels of the quantity, as a table. `assumed` says whether a fit lists
+    the setting among what it rests on; by default it does so if the value holds numbers. `limits` are
+    pydantic's gt, le, ...
     """
-    extra: dict[str, Any] = {"quantity": quantity, "labelled": labelled}
+    extra: dict[str, Any] = {"quantity": quantity, "labelled": labelled, "assumed": assumed}
     return Field(default, description=description, json_schema_extra=extra, **limits)
 
 

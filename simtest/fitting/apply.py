@@ -9,13 +9,16 @@ from simtest.contracts.estimator import Estimator, EstimatorSettings, wrong_unit
 from simtest.contracts.fit import Estimate, Fit, target_name
 from simtest.contracts.observations import Observations
 from simtest.contracts.quantities import QUANTITIES
+from simtest.fitting.assumed import assumed_values
 from simtest.fitting.proration import prorated
+from simtest.fitting.stated import with_stated
 
 
 def apply(estimator: Estimator, data: Observations, settings: EstimatorSettings) -> Fit:
     """The estimator's Fit. A fault in the data raises InputError; any other failure becomes a status."""
     estimator.check_data(data)
-    data = data._with()
+    data, chosen = data._with(), set(settings.model_fields_set)
+    settings, sources = with_stated(settings, data)
     try:
         if settings.prorate:
             data = prorated(data)
@@ -32,7 +35,8 @@ def apply(estimator: Estimator, data: Observations, settings: EstimatorSettings)
         fit = failed_fit(error)
     if fit.status == "error" and _lacks_recaptures(estimator, data):
         fit = replace(fit, status="no_data", message="there are no recaptures")
-    return replace(fit, notes=[*data.notes, *fit.notes])
+    assumed = assumed_values(settings, chosen, sources, fit.assumed)
+    return replace(fit, notes=[*data.notes, *fit.notes], assumed=assumed)
 
 
 def failed_fit(error: BaseException) -> Fit:

@@ -1,8 +1,10 @@
 # isort: skip_file
 # Any estimator
+from .basics import FitFailure as FitFailure
 from .basics import Floats as Floats
 from .basics import Integers as Integers
 from .basics import Mask as Mask
+from .basics import MissingData as MissingData
 from .basics import Name as Name
 from .basics import Notes as Notes
 from .basics import OneOrMore as OneOrMore
