@@ -22,3 +22,8 @@ from .shared_curves import curves as curves
 # Regression
 
 # Tags left on fish, catch and effort, and life history
+from .catches import Catches as Catches
+from .logistic import LogisticRegression as LogisticRegression
+from .logistic import chi_square_test as chi_square_test
+from .tags_left import double_tags as double_tags
+from .tags_left import tags_left_nll as tags_left_nll
