@@ -18,8 +18,10 @@ from .shared_curves import curves as curves
 # Releases and returns
 
 # Growth
+from .growth_curve import GrowthCurve as GrowthCurve
 
 # Regression
+from .regression import Regression as Regression
 
 # Tags left on fish, catch and effort, and life history
 from .catches import Catches as Catches
