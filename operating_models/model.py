@@ -7,21 +7,21 @@ from simtest.contracts.streams import Streams
 from simtest.contracts.truth import Truth
 
 from .observation.tables import observations
-from .settings import Ocean
+from .replicate import Replicate
+from .settings import OceanSettings
 from .truth import truth
-from .world import World
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def simulate(settings: Ocean, streams: Streams) -> tuple[Observations, Truth]:
-    world = World(settings, streams)
-    return observations(world), truth(world)
+def simulate(settings: OceanSettings, streams: Streams) -> tuple[Observations, Truth]:
+    replicate = Replicate(settings, streams)
+    return observations(replicate), truth(replicate)
 
 
-def plot(settings: Ocean, streams: Streams) -> "Figure":
+def plot(settings: OceanSettings, streams: Streams) -> "Figure":
     # Imported here, so that a worker that draws no plots never loads Matplotlib.
     from .plots import page
 
-    return page(World(settings, streams))
+    return page(Replicate(settings, streams))

@@ -7,24 +7,26 @@ from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from simtest.units import DAYS_PER_YEAR
 
+from .arrays import Floats
 from .biology.mortality import SEXES
-from .fields import Array
+from .replicate import Replicate
 from .truth.mortality import TaggedSizes
-from .world import World
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 _COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
 _MOST_POINTS = 3000
 
 
-def page(world: World) -> Figure:
+def page(replicate: Replicate) -> Figure:
     """Biomass, F, catch, growth, M, and recaptures by time at liberty."""
     figure = Figure(figsize=(11.7, 8.3), layout="constrained")
-    figure.suptitle(f"One replicate of the simulated {world.settings.stock.species} stock", parse_math=False)
+    figure.suptitle(
+        f"One replicate of the simulated {replicate.settings.stock.species} stock", parse_math=False
+    )
     panels = (_biomass, _F, _catch, _growth, _M, _recaptures)
     for draw, axes in zip(panels, figure.subplots(3, 2).flat, strict=True):
         axes.set_prop_cycle(color=_COLOURS)
-        draw(axes, world)
+        draw(axes, replicate)
         # The legend has the top of the panel to itself.
         axes.set_ylim(0, 1.25 * axes.dataLim.y1 or 1)
         axes.spines[["top", "right"]].set_visible(False)
@@ -34,59 +36,61 @@ def page(world: World) -> Figure:
     return figure
 
 
-def _years(axes: Axes, world: World) -> Array:
+def _years(axes: Axes, replicate: Replicate) -> Floats:
     """The middle of each month, with the x axis set up for it."""
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
     axes.set_xlabel("Year")
-    return 1970 + (world.scenario.calendar.numbers + 0.5) / 12
+    return 1970 + (replicate.ocean.calendar.numbers + 0.5) / 12
 
 
-def _biomass(axes: Axes, world: World) -> None:
-    scenario, numbers = world.scenario, world.population.numbers
+def _biomass(axes: Axes, replicate: Replicate) -> None:
+    ocean, numbers = replicate.ocean, replicate.population.numbers
     # Weight changes only when a step begins, so the months between would draw a saw.
-    starts = scenario.calendar.numbers % scenario.calendar.step == 0
-    years, numbers = _years(axes, world)[starts], numbers[starts]
-    total = numbers.sum(axis=(1, 2)) @ scenario.at_age.weight / 1000
+    starts = ocean.calendar.numbers % ocean.calendar.step == 0
+    years, numbers = _years(axes, replicate)[starts], numbers[starts]
+    total = numbers.sum(axis=(1, 2)) @ ocean.at_age.weight / 1000
     axes.plot(years, total / 1000, label="all fish")
-    axes.plot(years, scenario.dynamics.spawning_biomass(numbers) / 1000, label="mature females")
+    axes.plot(years, ocean.dynamics.spawning_biomass(numbers) / 1000, label="mature females")
     axes.set(title="Biomass", ylabel="Thousand tonnes")
 
 
-def _F(axes: Axes, world: World) -> None:
-    years, F, scenario = _years(axes, world), TaggedSizes(world).F, world.scenario
-    if 1 < len(scenario.regions) < len(_COLOURS):
-        for region in scenario.regions:
+def _F(axes: Axes, replicate: Replicate) -> None:
+    years, F, ocean = _years(axes, replicate), TaggedSizes(replicate).F, replicate.ocean
+    if 1 < len(ocean.regions) < len(_COLOURS):
+        for region in ocean.regions:
             axes.plot(years, F[region], linewidth=0.7, label=region)
     axes.plot(years, F[""], color="black", linewidth=1.2, label="whole stock")
-    released = np.unique(scenario.programme.time[scenario.programme.count > 0])
+    released = np.unique(ocean.programme.time[ocean.programme.count > 0])
     if len(released):
-        when = 1970 + (scenario.calendar.first + released) / 12
+        when = 1970 + (ocean.calendar.first + released) / 12
         axes.plot(when, 0 * when, "^", color="grey", clip_on=False, label="releases")
     axes.set(title="Fishing mortality at the tagged sizes", ylabel="F per year")
 
 
-def _catch(axes: Axes, world: World) -> None:
-    catch = world.population.catch.sum(axis=1).T / 1000
-    axes.stackplot(_years(axes, world), catch, labels=world.scenario.fleets, step="mid", linewidth=0)
+def _catch(axes: Axes, replicate: Replicate) -> None:
+    catch = replicate.population.catch.sum(axis=1).T / 1000
+    axes.stackplot(_years(axes, replicate), catch, labels=replicate.ocean.fleets, step="mid", linewidth=0)
     axes.set(title="Catch", ylabel="Thousand tonnes a month")
 
 
-def _growth(axes: Axes, world: World) -> None:
-    growth = world.settings.growth
-    age = np.linspace(0, world.settings.stock.max_age, 200)
+def _growth(axes: Axes, replicate: Replicate) -> None:
+    growth = replicate.settings.growth
+    age = np.linspace(0, replicate.settings.stock.max_age, 200)
     length = growth.length(age)
     axes.plot(age, length, label="mean, and 95% of fish", zorder=3)
     axes.fill_between(age, length * (1 - 1.96 * growth.cv), length * (1 + 1.96 * growth.cv), alpha=0.2, lw=0)
-    shown = slice(None, None, 1 + len(world.captures.fish) // _MOST_POINTS)
-    caught_at = world.fish.age[world.captures.fish[shown]] + world.captures.days[shown] / DAYS_PER_YEAR
-    lengths = world.capture_lengths[shown]
+    shown = slice(None, None, 1 + len(replicate.captures.fish) // _MOST_POINTS)
+    caught_at = (
+        replicate.fish.age[replicate.captures.fish[shown]] + replicate.captures.days[shown] / DAYS_PER_YEAR
+    )
+    lengths = replicate.capture_lengths[shown]
     axes.plot(caught_at, lengths, ".", markersize=2, alpha=0.5, label="tagged fish, when caught")
     axes.set(title="Growth", xlabel="Age in years", ylabel="Length in cm")
 
 
-def _M(axes: Axes, world: World) -> None:
-    at_age = world.scenario.at_age
+def _M(axes: Axes, replicate: Replicate) -> None:
+    at_age = replicate.ocean.at_age
     alike = np.array_equal(*at_age.M)
     for M, sex in zip(at_age.M, ["both sexes"] if alike else SEXES, strict=False):
         axes.plot(at_age.age, M, "--" if sex == "male" else "-", label=sex)
@@ -99,18 +103,18 @@ def _M(axes: Axes, world: World) -> None:
     )
 
 
-def _recaptures(axes: Axes, world: World) -> None:
-    scenario, captures, reported = world.scenario, world.captures, world.reported
-    months = captures.time - scenario.programme.time[world.fish.batch[captures.fish]]
-    width = scenario.calendar.step
+def _recaptures(axes: Axes, replicate: Replicate) -> None:
+    ocean, captures, reported = replicate.ocean, replicate.captures, replicate.reported
+    months = captures.time - ocean.programme.time[replicate.fish.batch[captures.fish]]
+    width = ocean.calendar.step
     edges = np.arange(0, months[reported > 0].max(initial=0) + 2 * width, width)
-    own = [captures.fleet == fleet for fleet in range(len(scenario.fleets))]
+    own = [captures.fleet == fleet for fleet in range(len(ocean.fleets))]
     bottom = np.zeros(len(edges) - 1)
-    for fleet, rows in zip(scenario.fleets, own, strict=True):
+    for fleet, rows in zip(ocean.fleets, own, strict=True):
         counts = np.histogram(months[rows], edges, weights=reported[rows])[0]
         axes.bar(
             edges[:-1], counts, 0.9 * width, bottom, align="edge", label=f"{fleet} ({counts.sum():,.0f})"
         )
         bottom += counts
-    title = f"Reported recaptures: {reported.sum():,.0f} of {scenario.programme.count.sum():,} fish released"
+    title = f"Reported recaptures: {reported.sum():,.0f} of {ocean.programme.count.sum():,} fish released"
     axes.set(title=title, xlabel="Months at liberty", ylabel="Recaptures")

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..fields import Array
+from ..arrays import Floats
 from .recruitment import Recruitment
 from .stock import AtAge
 
@@ -20,49 +20,49 @@ class Dynamics:
     recruitment: Recruitment
     step: int
     regions: int
-    entry: Array  # [place, sex]: shares of the recruits
+    entry: Floats  # [place, sex]: shares of the recruits
     emigration: float
-    moves: Array | None  # [month of year, age, from, to]; None if no fish moves
+    moves: Floats | None  # [month of year, age, from, to]; None if no fish moves
 
-    def Z(self, F: Array) -> Array:
+    def Z(self, F: Floats) -> Floats:
         """Total loss per year [..., place, sex, age], from each fleet's full F [..., region, fleet]."""
         Z = np.empty((*F.shape[:-2], *self.entry.shape, len(self.at_age.age)))
         Z[...] = self.at_age.M + self.emigration
         Z[..., : self.regions, :, :] += (F @ self.at_age.selectivity)[..., None, :]
         return Z
 
-    def moved(self, numbers: Array, month: int) -> Array:
+    def moved(self, numbers: Floats, month: int) -> Floats:
         """The numbers after the moves at the end of a month of the year."""
         if self.moves is None:
             return numbers
         return (numbers.T @ self.moves[month]).T
 
-    def spawning_biomass(self, numbers: Array) -> Array:
+    def spawning_biomass(self, numbers: Floats) -> Floats:
         """Tonnes of mature females, absent ones included."""
         return (numbers[..., 0, :] @ self.at_age.mature_weight).sum(axis=-1) / 1000
 
-    def vulnerable(self, numbers: Array) -> Array:
+    def vulnerable(self, numbers: Floats) -> Floats:
         """Tonnes open to each fleet [..., region, fleet]."""
         return numbers[..., : self.regions, :, :].sum(axis=-2) @ self.at_age.selected_weight.T / 1000
 
-    def mean_numbers(self, numbers: Array, F: Array) -> Array:
+    def mean_numbers(self, numbers: Floats, F: Floats) -> Floats:
         """Numbers averaged over a month, from those at its start. Times F / 12 they give Baranov's catch."""
         Z = np.maximum(self.Z(F) / 12, 1e-300)
         return numbers * -np.expm1(-Z) / Z
 
     @cached_property
-    def unfished(self) -> Array:
+    def unfished(self) -> Floats:
         """Numbers at the start of each month of the year, without fishing."""
         return self.at_unfished_recruitment(np.zeros((12, self.regions, len(self.at_age.selectivity))))
 
-    def equilibrium(self, F: Array) -> Array:
+    def equilibrium(self, F: Floats) -> Floats:
         """Numbers at the start of each month of the year under F [month of year, region, fleet]."""
         numbers = self.at_unfished_recruitment(F)
         recruits = self.recruitment.by_month(self.step)
         fished, unfished = (recruits @ self.spawning_biomass(each) for each in (numbers, self.unfished))
         return numbers * self.recruitment.equilibrium(fished / unfished if unfished else 1.0)
 
-    def at_unfished_recruitment(self, F: Array) -> Array:
+    def at_unfished_recruitment(self, F: Floats) -> Floats:
         """As `equilibrium`, but with recruitment held at its unfished level."""
         survival = np.exp(-self.Z(F) / 12)
         places, _, ages = survival.shape[1:]
@@ -85,7 +85,7 @@ class Dynamics:
         return numbers
 
 
-def _plus_group(arrivals: Array, onward: Array) -> Array:
+def _plus_group(arrivals: Floats, onward: Floats) -> Floats:
     """The yearly cycle x[m + 1] = x[m] @ onward[m] + arrivals[m + 1]."""
     identity = np.eye(arrivals.shape[1])
     year, gained = identity, np.zeros(len(identity))

@@ -1,13 +1,16 @@
 """Length at age."""
 
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import model_validator
 
 from simtest.contracts.settings import Settings, refusal, setting
 from simtest.curves import growth as curves
 from simtest.units import Duration, Length, Probability, Rate, Speed
+
+from ..arrays import Floats
 
 # A curve that is run back from its anchor can pass through zero before age 0.
 SMALLEST_CM = 1.0
@@ -43,7 +46,7 @@ class Growth(Settings):
     def _shape(self) -> float:
         return self.shape if self.curve == "richards" else 0.0
 
-    def length(self, age: Any) -> Any:
+    def length(self, age: ArrayLike) -> Floats:
         """Mean length at an age in years."""
         since = np.asarray(age, dtype=float) - self.anchor_age
         if self.curve == "cessation":
@@ -52,7 +55,7 @@ class Growth(Settings):
         since = np.maximum(since, self.age(SMALLEST_CM) - self.anchor_age)
         return curves.richards(since, self.Linf, self.K, self.anchor_length, self._shape)
 
-    def age(self, length: Any) -> Any:
+    def age(self, length: Floats | float) -> Floats:
         """The age at which mean length is `length`."""
         if self.curve == "cessation":
             to_midpoint = curves.cessation_midpoint(self.Linf, self.rmax, self.k, length)
@@ -62,12 +65,12 @@ class Growth(Settings):
         left = (self.Linf**power - length**power) / (self.Linf**power - self.anchor_length**power)
         return self.anchor_age - np.log(left) / (self.K * power)
 
-    def rate(self, length: Any) -> Any:
+    def rate(self, length: Floats | float) -> Floats:
         """The slope of the mean curve where it reaches `length`, in cm a year."""
         if self.curve == "cessation":
             return curves.cessation_rate(length, self.Linf, self.rmax, self.k)
         return self.K * length * ((self.Linf / length) ** (1 - self._shape) - 1)
 
-    def growing_time(self, years_at_liberty: Any) -> Any:
+    def growing_time(self, years_at_liberty: Floats | float) -> Floats:
         """Time at liberty, less what the slowing after tagging takes from it."""
         return years_at_liberty - self.slowing * np.minimum(years_at_liberty, self.slowing_duration)

@@ -1,6 +1,6 @@
 """Natural mortality by sex and age."""
 
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -9,7 +9,7 @@ from simtest.contracts.settings import Settings, refusal, setting
 from simtest.curves.mortality import broken_stick
 from simtest.units import Duration, Length, Rate
 
-from ..fields import Array
+from ..arrays import Floats
 from .growth import Growth
 
 SEXES = ("female", "male")
@@ -35,7 +35,7 @@ class Mortality(Settings):
             raise refusal("breaks", "must be three rising ages above zero")
         return self
 
-    def at(self, age: Any, growth: Growth) -> Array:
+    def at(self, age: Floats | float, growth: Growth) -> Floats:
         """M per year, with sex as a new first axis."""
         age = np.asarray(age, dtype=float)
         if self.curve == "broken_stick":

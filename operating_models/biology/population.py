@@ -5,43 +5,43 @@ from functools import cached_property
 
 import numpy as np
 
-from ..fields import Array
+from ..arrays import Floats
 from ..fleets.fishing import Fishing
-from ..study import Calendar
+from ..timeline import Calendar
 from .dynamics import Dynamics
 
 
 @dataclass(frozen=True)
 class Population:
     dynamics: Dynamics
-    numbers: Array  # [month, place, sex, age], at the start of the month
-    final: Array  # [place, sex, age], at the end of the last month and before any recruits
-    recruits: Array  # [month]
+    numbers: Floats  # [month, place, sex, age], at the start of the month
+    final: Floats  # [place, sex, age], at the end of the last month and before any recruits
+    recruits: Floats  # [month]
     fishing: Fishing  # after the fleets' response to the stock
 
     @cached_property
-    def mean_numbers(self) -> Array:
+    def mean_numbers(self) -> Floats:
         """[month, place, sex, age], averaged over the month."""
         return self.dynamics.mean_numbers(self.numbers, self.fishing.F)
 
     @cached_property
-    def vulnerable(self) -> Array:
+    def vulnerable(self) -> Floats:
         """Tonnes open to each fleet [month, region, fleet], averaged over the month."""
         return self.dynamics.vulnerable(self.mean_numbers)
 
     @cached_property
-    def catch(self) -> Array:
+    def catch(self) -> Floats:
         """Tonnes [month, region, fleet]."""
         return self.fishing.F / 12 * self.vulnerable
 
-    def exposure(self) -> Array:
+    def exposure(self) -> Floats:
         """[month, region, fleet, age]: the catch in numbers, were every fish fully selected."""
         present = self.mean_numbers[:, : self.dynamics.regions].sum(axis=2)
         return self.fishing.F[..., None] / 12 * present[:, :, None, :]
 
 
 def project(
-    dynamics: Dynamics, calendar: Calendar, start: Array, planned: Fishing, deviations: Array
+    dynamics: Dynamics, calendar: Calendar, start: Floats, planned: Fishing, deviations: Floats
 ) -> Population:
     """Run forward from `start`, an equilibrium [month of year, place, sex, age]."""
     fishing = planned.copy() if planned.responds else planned
@@ -71,7 +71,7 @@ def project(
     return Population(dynamics, history, numbers, recruits, fishing)
 
 
-def _aged(numbers: Array) -> Array:
+def _aged(numbers: Floats) -> Floats:
     older = np.zeros(numbers.shape)
     older[..., 1:] = numbers[..., :-1]
     older[..., -1] += numbers[..., -1]

@@ -7,8 +7,9 @@ from pydantic import model_validator
 
 from simtest.contracts.settings import Settings, refusal, setting
 
-from ..fields import Amount, Array, Sigma, shares
-from ..study import MONTHS_IN, Calendar
+from ..arrays import Floats, shares
+from ..setting_types import Amount, Sigma
+from ..timeline import MONTHS_IN, Calendar
 
 
 class Recruitment(Settings):
@@ -29,7 +30,7 @@ class Recruitment(Settings):
             raise refusal("season", "at least one month must have recruits")
         return self
 
-    def by_month(self, step: int) -> Array:
+    def by_month(self, step: int) -> Floats:
         """Unfished recruits in each month from January. Those of a step all enter in its first month."""
         recruits = np.zeros(12)
         recruits[::step] = self.unfished * shares(self.season).reshape(-1, step).sum(axis=1)
@@ -48,7 +49,7 @@ class Recruitment(Settings):
         surplus = 4 * h * spawning_ratio - (1 - h)
         return surplus / ((5 * h - 1) * spawning_ratio) if surplus > 0 else 0.0
 
-    def deviations(self, calendar: Calendar, generator: np.random.Generator) -> Array:
+    def deviations(self, calendar: Calendar, generator: np.random.Generator) -> Floats:
         """A multiplier with mean one for each month."""
         period = calendar.numbers // MONTHS_IN[self.interval]
         period -= period[0]

@@ -8,8 +8,9 @@ from scipy.special import expit
 from simtest.contracts.settings import Settings, setting
 from simtest.units import Duration, Length
 
-from ..fields import Amount, Array, shares
+from ..arrays import Floats, shares
 from ..fleets.settings import Fleet
+from ..setting_types import Amount
 from .growth import Growth
 from .mortality import Mortality
 
@@ -30,11 +31,11 @@ class Stock(Settings):
         1.0, "F of the equilibrium that the stock starts from, relative to the first year's; 0 is unfished"
     )
 
-    def weight(self, length: Array) -> Array:
+    def weight(self, length: Floats) -> Floats:
         """Weight in kg."""
         return self.weight_coefficient * length**self.weight_exponent
 
-    def maturity(self, length: Array) -> Array:
+    def maturity(self, length: Floats) -> Floats:
         return expit(self.maturity_slope * (length - self.maturity_length))
 
     def classes(self, step: int) -> int:
@@ -46,14 +47,14 @@ class Stock(Settings):
 class AtAge:
     """Values of each age class, taken at its middle and averaged over the spread of length at that age."""
 
-    age: Array
-    length: Array
-    weight: Array  # kg
-    mature_weight: Array  # kg per female; zero for recruits
-    M: Array  # [sex, age]
-    females: Array  # their share, as the class is entered
-    selectivity: Array  # [fleet, age]
-    selected_weight: Array  # [fleet, age]: the mean of selectivity × weight
+    age: Floats
+    length: Floats
+    weight: Floats  # kg
+    mature_weight: Floats  # kg per female; zero for recruits
+    M: Floats  # [sex, age]
+    females: Floats  # their share, as the class is entered
+    selectivity: Floats  # [fleet, age]
+    selected_weight: Floats  # [fleet, age]: the mean of selectivity × weight
 
 
 def at_age(stock: Stock, growth: Growth, mortality: Mortality, fleets: list[Fleet], step: int) -> AtAge:

@@ -10,7 +10,7 @@ from simtest.contracts.operating_model import OperatingModel
 from simtest.contracts.streams import Streams
 from simtest.contracts.truth import Truth
 
-from ..settings import Ocean
+from ..settings import OceanSettings
 
 DATA = "From your data"
 FITTED = "Fitted to your data"
@@ -29,12 +29,12 @@ class Draft:
     def set(self, key: str, value: Any, origin: str) -> None:
         self.values[key] = (float(f"{value:.5g}") if isinstance(value, float) else value), origin
 
-    def ocean(self, **changes: Any) -> Ocean:
+    def ocean(self, **changes: Any) -> OceanSettings:
         values = {key: value for key, (value, _) in self.values.items()}
         place = f"the {self.model.name} preset cannot take these data; try another --preset: "
-        return cast(Ocean, self.model.configure(values, changes, place=place))
+        return cast(OceanSettings, self.model.configure(values, changes, place=place))
 
-    def simulate(self, ocean: Ocean, replicate: int = 0) -> tuple[Observations, Truth]:
+    def simulate(self, ocean: OceanSettings, replicate: int = 0) -> tuple[Observations, Truth]:
         return self.model(ocean, Streams(1, replicate))
 
     def estimates(self, quantity: str) -> dict[str, float]:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from simtest.contracts.dates import month_number
 
-from ..fields import Array
+from ..arrays import Floats
 from .draft import MATCHED, Draft
 
 REPLICATES = 40
@@ -22,7 +22,7 @@ def _total(recaptures: pd.DataFrame) -> float:
     return float(recaptures["count"].sum()) if len(recaptures) else 0.0
 
 
-def _simulated(draft: Draft, tally: Tally = _total) -> Array:
+def _simulated(draft: Draft, tally: Tally = _total) -> Floats:
     releases = draft.ocean().releases
     share = min(1.0, _MOST_TAGS / max(releases.total, 1))
     ocean = draft.ocean(releases={"scale": releases.scale * share})

@@ -4,25 +4,26 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..fields import Array, month_of
+from ..arrays import Bools, Floats, Ints
+from ..setting_types import month_of
 from .settings import Fleet, RegionalEffort
 
 
 @dataclass(frozen=True)
 class Pattern:
-    effort: Array  # [month, region]: the median
-    effort_sigma: Array  # [month, region]: zero where a series states the effort
-    catchability: Array  # [month, region]: F per year from a unit of effort of power 1
-    class_shares: Array  # [month, class]
-    power: Array  # [class]
+    effort: Floats  # [month, region]: the median
+    effort_sigma: Floats  # [month, region]: zero where a series states the effort
+    catchability: Floats  # [month, region]: F per year from a unit of effort of power 1
+    class_shares: Floats  # [month, class]
+    power: Floats  # [class]
 
     @property
-    def F(self) -> Array:
+    def F(self) -> Floats:
         """[month, region], with no noise."""
         return self.effort * self.catchability * (self.class_shares @ self.power)[:, None]
 
 
-def pattern(fleet: Fleet, regions: list[str], areas: Array, months: Array) -> Pattern:
+def pattern(fleet: Fleet, regions: list[str], areas: Floats, months: Ints) -> Pattern:
     """The pattern over `months`, which are month numbers from the study's start."""
     years = np.arange(len(months)) / 12
     effort, stated = _effort(fleet, regions, areas, months)
@@ -35,7 +36,7 @@ def pattern(fleet: Fleet, regions: list[str], areas: Array, months: Array) -> Pa
     return Pattern(effort, np.where(stated, 0.0, fleet.effort.sigma), catchability, class_shares, power)
 
 
-def _effort(fleet: Fleet, regions: list[str], areas: Array, months: Array) -> tuple[Array, Array]:
+def _effort(fleet: Fleet, regions: list[str], areas: Floats, months: Ints) -> tuple[Floats, Bools]:
     whole = fleet.effort
     local = [whole.regions.get(region) or RegionalEffort.model_validate({}) for region in regions]
     amplitude = np.array([whole.seasonality if r.seasonality is None else r.seasonality for r in local])
@@ -57,6 +58,6 @@ def _effort(fleet: Fleet, regions: list[str], areas: Array, months: Array) -> tu
     return effort, stated
 
 
-def _within(series: dict[str, float], months: Array) -> list[tuple[int, float]]:
+def _within(series: dict[str, float], months: Ints) -> list[tuple[int, float]]:
     timed = ((month_of(month) - months[0], value) for month, value in series.items())
     return [(t, value) for t, value in timed if 0 <= t < len(months)]

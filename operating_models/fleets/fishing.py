@@ -7,7 +7,7 @@ import numpy as np
 
 from simtest.contracts.streams import Streams
 
-from ..fields import Array
+from ..arrays import Floats
 from .effort import Pattern
 from .settings import Fleet
 
@@ -17,14 +17,14 @@ class Fishing:
     """Arrays are [month, region, fleet]."""
 
     fleets: list[Fleet]
-    areas: Array
-    effort: Array
-    catchability: Array  # F per year from a unit of effort, with the vessels' power and without the noise
-    noise: Array
-    class_shares: list[Array]  # for each fleet [month, region, class]
+    areas: Floats
+    effort: Floats
+    catchability: Floats  # F per year from a unit of effort, with the vessels' power and without the noise
+    noise: Floats
+    class_shares: list[Floats]  # for each fleet [month, region, class]
 
     @property
-    def F(self) -> Array:
+    def F(self) -> Floats:
         """Per year, at full selectivity."""
         return self.effort * self.catchability * self.noise
 
@@ -35,7 +35,7 @@ class Fishing:
     def copy(self) -> Self:
         return replace(self, effort=self.effort.copy(), catchability=self.catchability.copy())
 
-    def respond(self, t: int, biomass: Array, usual: Array) -> Array:
+    def respond(self, t: int, biomass: Floats, usual: Floats) -> Floats:
         """Adjust month `t` to the biomass [region, fleet] open to each fleet, and return its F."""
         effort, catchability = self.effort[t], self.catchability[t]
         for index, fleet in enumerate(self.fleets):
@@ -53,12 +53,12 @@ class Fishing:
 
 
 def draw_fishing(
-    fleets: dict[str, Fleet], patterns: list[Pattern], areas: Array, streams: Streams
+    fleets: dict[str, Fleet], patterns: list[Pattern], areas: Floats, streams: Streams
 ) -> Fishing:
     """Each fleet draws from its own streams, month by month, so that a longer study begins the same."""
     shape = patterns[0].effort.shape
 
-    def lognormal(process: str, sigma: float | Array) -> Array:
+    def lognormal(process: str, sigma: float | Floats) -> Floats:
         return np.exp(sigma * streams[process].standard_normal(shape)) if np.any(sigma) else np.ones(shape)
 
     effort, catchability, noise, class_shares = [], [], [], []

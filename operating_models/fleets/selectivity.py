@@ -9,7 +9,7 @@ from scipy.special import expit
 from simtest.contracts.settings import Settings, refusal, setting
 from simtest.units import Length
 
-from ..fields import Array
+from ..arrays import Floats
 
 
 class Selectivity(Settings):
@@ -25,7 +25,7 @@ class Selectivity(Settings):
             raise refusal("fall_length", f"must be above rise_length, {self.rise_length:g} cm")
         return self
 
-    def at(self, length: Array) -> Array:
+    def at(self, length: Floats) -> Floats:
         """Selectivity, which is one at its highest."""
         if self.curve == "flat":
             return np.ones_like(length)
@@ -34,8 +34,8 @@ class Selectivity(Settings):
         span = np.linspace(self.rise_length - self.fall_width, self.fall_length + self.rise_width, 2001)
         return np.minimum(self._dome(length) / self._dome(span).max(), 1)
 
-    def _rise(self, length: Array) -> Array:
+    def _rise(self, length: Floats) -> Floats:
         return expit(np.log(19) * (length - self.rise_length) / self.rise_width)
 
-    def _dome(self, length: Array) -> Array:
+    def _dome(self, length: Floats) -> Floats:
         return self._rise(length) * expit(np.log(19) * (self.fall_length - length) / self.fall_width)

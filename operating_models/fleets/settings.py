@@ -7,7 +7,7 @@ from pydantic import model_validator
 from simtest.contracts.settings import Settings, refusal, setting
 from simtest.units import Probability
 
-from ..fields import Amount, Month, MonthOfYear, Sigma, Trend
+from ..setting_types import Amount, Month, MonthOfYear, Sigma, Trend
 from .selectivity import Selectivity
 
 

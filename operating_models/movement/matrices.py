@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.linalg import expm
 
-from ..fields import Array
+from ..arrays import Floats
 from .settings import Absence, Matrix, Movement, rows
 
 
-def between_regions(movement: Movement, regions: list[str], areas: Array, ages: Array) -> Array:
+def between_regions(movement: Movement, regions: list[str], areas: Floats, ages: Floats) -> Floats:
     """[month of year, age, from, to]. Every row sums to one."""
     moves = np.empty((12, len(ages), len(regions), len(regions)))
     moves[:] = _mixing(movement, areas) if movement.matrix is None else _given(movement.matrix, regions)
@@ -18,7 +18,7 @@ def between_regions(movement: Movement, regions: list[str], areas: Array, ages: 
     return moves
 
 
-def between_places(movement: Movement, regions: list[str], areas: Array, ages: Array) -> Array | None:
+def between_places(movement: Movement, regions: list[str], areas: Floats, ages: Floats) -> Floats | None:
     """As `between_regions`, with a last place for absent fish if there are any; None if no fish moves."""
     moves = between_regions(movement, regions, areas, ages)
     if movement.absence.share:
@@ -26,12 +26,12 @@ def between_places(movement: Movement, regions: list[str], areas: Array, ages: A
     return None if (moves == np.eye(len(regions))).all() else moves
 
 
-def _given(matrix: Matrix, regions: list[str]) -> Array:
+def _given(matrix: Matrix, regions: list[str]) -> Floats:
     chances = np.array(rows(matrix, regions))
     return chances / chances.sum(axis=1, keepdims=True)
 
 
-def _mixing(movement: Movement, areas: Array) -> Array:
+def _mixing(movement: Movement, areas: Floats) -> Floats:
     """Flows that balance when every region holds fish in proportion to its size."""
     if movement.layout == "all":
         flow = np.tile(areas, (len(areas), 1))
@@ -41,7 +41,7 @@ def _mixing(movement: Movement, areas: Array) -> Array:
     return np.maximum(expm((flow - np.diag(flow.sum(axis=1))) * movement.rate / 12), 0)
 
 
-def _with_absence(moves: Array, absence: Absence, areas: Array) -> Array:
+def _with_absence(moves: Floats, absence: Absence, areas: Floats) -> Floats:
     wider = np.pad(moves, ((0, 0), (0, 0), (0, 1), (0, 1)))
     wider[..., -1, -1] = 1
     # A move at the start of one month is made at the end of the month before.

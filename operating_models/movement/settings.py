@@ -5,7 +5,7 @@ from typing import Literal
 from simtest.contracts.settings import Settings, refusal, setting
 from simtest.units import Probability, Rate
 
-from ..fields import Ages, MonthOfYear, require_known
+from ..setting_types import Ages, MonthOfYear, require_known
 
 # Rows in the order of the regions, or a table by name: {west = {west = 0.9, east = 0.1}, ...}.
 Matrix = dict[str, dict[str, Probability]] | list[list[Probability]]

@@ -2,20 +2,19 @@
 
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..fields import Array
+from ..arrays import Days, Ints
 
 
-def frame(columns: Mapping[str, Any]) -> pd.DataFrame:
-    """The arrays are not copied, so none may be shared with another table or with the world."""
+def frame(columns: Mapping[str, object]) -> pd.DataFrame:
+    """The arrays are not copied, so none may be shared with another table or with the replicate."""
     return pd.DataFrame(columns, copy=False)
 
 
-def text(codes: Array, names: Sequence[str]) -> pd.Categorical:
+def text(codes: Ints, names: Sequence[str]) -> pd.Categorical:
     """`names[code]`, or missing for -1. The categories are the names that occur, sorted."""
     occurs = np.bincount(codes + 1, minlength=len(names) + 1)[1:]
     used = sorted(np.flatnonzero(occurs).tolist(), key=names.__getitem__)
@@ -30,7 +29,7 @@ def _dtype(categories: tuple[str, ...]) -> pd.CategoricalDtype:
     return pd.CategoricalDtype(pd.Index(categories, dtype="str"))
 
 
-def dated(days: Array, span: Array | int, column: str = "date") -> dict[str, Array]:
+def dated(days: Days, span: Ints | int, column: str = "date") -> dict[str, Days | Ints]:
     """A date column and its companion, the span in months."""
     spans = np.full(len(days), span, dtype=np.int64)
     return {column: days.astype("datetime64[s]"), f"{column}_months": spans}

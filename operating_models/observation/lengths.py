@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from ..fields import Array
+from ..arrays import Floats, Keys
+from ..settings.observation import Freezing, Measurement
 from ..tagging.draws import Draws
-from .settings import Freezing, Measurement
 
 SHORTEST_CM = 1.0
 
 
-def measured(length: Array, error: Measurement, draws: Draws | None, occasion: str, keys: Array) -> Array:
+def measured(length: Floats, error: Measurement, draws: Draws | None, occasion: str, keys: Keys) -> Floats:
     """Without `draws` only the bias is left, as in noise-free data."""
     read = length + error.bias
     if draws is None:
@@ -29,7 +29,7 @@ def measured(length: Array, error: Measurement, draws: Draws | None, occasion: s
     return read
 
 
-def thawed(length: Array, freezing: Freezing, draws: Draws | None, keys: Array) -> Array:
+def thawed(length: Floats, freezing: Freezing, draws: Draws | None, keys: Keys) -> Floats:
     """Length once the frozen fish have shrunk; without `draws`, after the mean shrinkage."""
     if not freezing.share:
         return length

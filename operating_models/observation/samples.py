@@ -6,44 +6,44 @@ from scipy.special import ndtr
 
 from simtest.contracts.dates import month_start
 
+from ..replicate import Replicate
 from ..tagging.draws import keys_of, subkeys
-from ..world import World
 from .frames import dated, frame, text
 from .lengths import measured
 
 
-def length_samples(world: World) -> pd.DataFrame:
+def length_samples(replicate: Replicate) -> pd.DataFrame:
     """A multinomial sample of the catch of each step, region and fleet that has one."""
-    scenario, samples, growth = world.scenario, world.settings.samples, world.settings.growth
+    ocean, samples, growth = replicate.ocean, replicate.settings.samples, replicate.settings.growth
     edges = np.arange(0, growth.Linf * (1 + 5 * growth.cv) + samples.length_class, samples.length_class)
     middles = edges[:-1] + samples.length_class / 2
-    mean = scenario.at_age.length[:, None]
+    mean = ocean.at_age.length[:, None]
     at_length = np.diff(ndtr((edges - mean) / (max(growth.cv, 1e-9) * mean)))  # [age, length]
-    selectivity = np.array([fleet.selectivity.at(middles) for fleet in world.settings.fleets.values()])
+    selectivity = np.array([fleet.selectivity.at(middles) for fleet in replicate.settings.fleets.values()])
 
-    steps, starts = np.unique(scenario.calendar.numbers // scenario.calendar.step, return_index=True)
-    catch = np.add.reduceat(world.population.exposure(), starts) @ at_length * selectivity
+    steps, starts = np.unique(ocean.calendar.numbers // ocean.calendar.step, return_index=True)
+    catch = np.add.reduceat(replicate.population.exposure(), starts) @ at_length * selectivity
     step, region, fleet = np.nonzero(catch.sum(axis=3))
     chances = catch[step, region, fleet]
     chances /= chances.sum(axis=1, keepdims=True)
-    if world.settings.expected:
+    if replicate.settings.expected:
         counts = np.where(chances > 1e-12, samples.measured * chances, 0)
     else:
-        counts = world.streams["length samples"].multinomial(samples.measured, chances).astype(float)
+        counts = replicate.streams["length samples"].multinomial(samples.measured, chances).astype(float)
     sample, length = np.nonzero(counts)
     return frame(
         {
-            **dated(month_start(steps * scenario.calendar.step)[step[sample]], scenario.calendar.step),
-            "fleet": text(fleet[sample], scenario.fleets),
-            "region": text(region[sample], scenario.regions),
+            **dated(month_start(steps * ocean.calendar.step)[step[sample]], ocean.calendar.step),
+            "fleet": text(fleet[sample], ocean.fleets),
+            "region": text(region[sample], ocean.regions),
             "length_cm": middles[length],
             "count": counts[sample, length],
         }
     )
 
 
-def aged_fish(world: World) -> pd.DataFrame:
-    samples, growth, draws = world.settings.samples, world.settings.growth, world.sampling
+def aged_fish(replicate: Replicate) -> pd.DataFrame:
+    samples, growth, draws = replicate.settings.samples, replicate.settings.growth, replicate.sampling
     position = np.arange(samples.aged)
     key = subkeys(keys_of(["aged fish"]), position)
     quantile = (position + 0.5) / samples.aged if draws is None else draws.uniform("age", key)
@@ -52,22 +52,26 @@ def aged_fish(world: World) -> pd.DataFrame:
     if draws is not None:
         length *= 1 + growth.cv * draws.normal("length at age", key)
         age *= np.exp(samples.age_cv * draws.normal("age reading", key))
-    length = measured(length, world.settings.observation.release, draws, "aged fish", key)
+    length = measured(length, replicate.settings.observation.release, draws, "aged fish", key)
     return frame({"age": age, "length_cm": length, "count": np.ones(len(age))})
 
 
-def sex_ratios(world: World) -> pd.DataFrame:
+def sex_ratios(replicate: Replicate) -> pd.DataFrame:
     """A binomial sample at the age at which each class is entered, up to the last, whose ages are mixed."""
-    sexed, share = world.settings.samples.sexed, world.scenario.at_age.females[1:-1]
-    age = np.arange(1, len(share) + 1) * world.scenario.calendar.step / 12
-    females = sexed * share if world.settings.expected else world.streams["sex ratios"].binomial(sexed, share)
+    sexed, share = replicate.settings.samples.sexed, replicate.ocean.at_age.females[1:-1]
+    age = np.arange(1, len(share) + 1) * replicate.ocean.calendar.step / 12
+    females = (
+        sexed * share
+        if replicate.settings.expected
+        else replicate.streams["sex ratios"].binomial(sexed, share)
+    )
     return frame({"age": age, "females": 1.0 * females, "males": float(sexed) - females})
 
 
-def mortality_estimates(world: World) -> pd.DataFrame:
-    samples = world.settings.samples
+def mortality_estimates(replicate: Replicate) -> pd.DataFrame:
+    samples = replicate.settings.samples
     age = np.array(samples.M_ages)
-    M = world.scenario.M_of_both_sexes(age)
+    M = replicate.ocean.M_of_both_sexes(age)
     se = samples.M_cv * M
-    error = 0.0 if world.settings.expected else world.streams["outside M"].standard_normal(len(age))
+    error = 0.0 if replicate.settings.expected else replicate.streams["outside M"].standard_normal(len(age))
     return frame({"age": age, "M": M + se * error, "se": se})

@@ -4,12 +4,12 @@ from functools import partial
 
 from simtest.contracts.observations import Observations
 
-from ..world import World
+from ..replicate import Replicate
 from . import catch, samples, seeding, tags
 
 
-def observations(world: World) -> Observations:
-    settings = world.settings
+def observations(replicate: Replicate) -> Observations:
+    settings = replicate.settings
     tables = {
         "releases": (tags.releases, True),
         "recaptures": (tags.recaptures, True),
@@ -21,5 +21,5 @@ def observations(world: World) -> Observations:
         "sex_ratios": (samples.sex_ratios, settings.samples.sexed),
         "mortality_estimates": (samples.mortality_estimates, settings.samples.M_ages),
     }
-    wanted = {name: partial(make, world) for name, (make, asked) in tables.items() if asked}
-    return Observations._trusted(wanted, world.scenario.calendar.end)
+    wanted = {name: partial(make, replicate) for name, (make, asked) in tables.items() if asked}
+    return Observations._trusted(wanted, replicate.ocean.calendar.end)

@@ -1,6 +1,6 @@
 """The tables of releases and recaptures."""
 
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -8,8 +8,8 @@ import pandas as pd
 from simtest.contracts.tables import FROM_RELEASE
 from simtest.units import DAYS_PER_YEAR
 
-from ..fields import Array
-from ..world import World
+from ..arrays import Bools, Days, Ints, Keys
+from ..replicate import Replicate
 from .frames import dated, frame, text
 from .lengths import measured, thawed
 
@@ -18,75 +18,85 @@ _AT_RECAPTURE = {source: name for name, source in FROM_RELEASE.items()} | {
 }
 
 
-def releases(world: World) -> pd.DataFrame:
-    return frame(_release_columns(world, np.arange(len(world.fish.key))) | {"count": world.fish.count.copy()})
+def releases(replicate: Replicate) -> pd.DataFrame:
+    return frame(
+        _release_columns(replicate, np.arange(len(replicate.fish.key)))
+        | {"count": replicate.fish.count.copy()}
+    )
 
 
-def recaptures(world: World) -> pd.DataFrame:
-    scenario, captures, draws = world.scenario, world.captures, world.sampling
-    observation, programme = world.settings.observation, scenario.programme
-    reported = np.flatnonzero(world.reported)
+def recaptures(replicate: Replicate) -> pd.DataFrame:
+    ocean, captures, draws = replicate.ocean, replicate.captures, replicate.sampling
+    observation, programme = replicate.settings.observation, ocean.programme
+    reported = np.flatnonzero(replicate.reported)
     fish = captures.fish[reported]
-    key, batch = world.fish.key[fish], world.fish.batch[fish]
+    key, batch = replicate.fish.key[fish], replicate.fish.batch[fish]
     two_left = (captures.first_on & captures.second_on)[reported]
-    length = thawed(world.capture_lengths[reported], observation.freezing, draws, key)
+    length = thawed(replicate.capture_lengths[reported], observation.freezing, draws, key)
 
     columns = {
-        _AT_RECAPTURE.get(name, name): values for name, values in _release_columns(world, fish).items()
+        _AT_RECAPTURE.get(name, name): values for name, values in _release_columns(replicate, fish).items()
     }
-    columns |= _dates(world, reported, key, programme.day[batch])
+    columns |= _dates(replicate, reported, key, programme.day[batch])
     columns |= {
-        "count": world.reported[reported],
-        "fleet": text(captures.fleet[reported], scenario.fleets),
-        "region": text(_regions(world, captures.region[reported], key), scenario.regions),
+        "count": replicate.reported[reported],
+        "fleet": text(captures.fleet[reported], ocean.fleets),
+        "region": text(_regions(replicate, captures.region[reported], key), ocean.regions),
         "tags_left": 1.0 + two_left,
         "length_recapture_cm": measured(length, observation.recapture, draws, "recapture", key),
     }
     if "second_tag_type" in columns:
-        one_of_two = _unlike(world, fish) & ~two_left
+        one_of_two = _unlike(replicate, fish) & ~two_left
         columns["tag_type_left"] = text(
-            np.where(one_of_two, world.tag_type_found[reported], -1), scenario.tag_types
+            np.where(one_of_two, replicate.tag_type_found[reported], -1), ocean.tag_types
         )
     return frame(columns)
 
 
-def _release_columns(world: World, rows: Array) -> dict[str, Any]:
+def _release_columns(replicate: Replicate, rows: Ints) -> dict[str, object]:
     """What was written down at the release of some fish. It is the same whichever rows are asked for."""
-    scenario, fish, observation = world.scenario, world.fish, world.settings.observation
-    programme, batch, key = scenario.programme, fish.batch[rows], fish.key[rows]
-    length = world.length(rows, 0.0, "release") + scenario.losses.length_bias[fish.tagger[rows]]
+    ocean, fish, observation = replicate.ocean, replicate.fish, replicate.settings.observation
+    programme, batch, key = ocean.programme, fish.batch[rows], fish.key[rows]
+    length = replicate.length(rows, 0.0, "release") + ocean.losses.length_bias[fish.tagger[rows]]
     by_month = observation.dates == "month"
     day = programme.day.astype("datetime64[M]") if by_month else programme.day
 
-    columns: dict[str, Any] = {"group": text(programme.group[batch], programme.groups)}
-    if world.sampling is not None:
+    columns: dict[str, object] = {"group": text(programme.group[batch], programme.groups)}
+    if replicate.sampling is not None:
         columns["tag_id"] = programme.tag_ids.take(rows)
     columns |= dated(day.astype("datetime64[s]")[batch], int(by_month))
     columns |= {
-        "region": text(programme.region[batch], scenario.regions),
-        "tag_type": text(programme.tag_type[batch], scenario.tag_types),
+        "region": text(programme.region[batch], ocean.regions),
+        "tag_type": text(programme.tag_type[batch], ocean.tag_types),
         "tags": 1.0 + fish.double[rows],
-        "length_cm": measured(length, observation.release, world.sampling, "release", key),
+        "length_cm": measured(length, observation.release, replicate.sampling, "release", key),
     }
     if (programme.second_tag_type != programme.tag_type).any():
-        second = np.where(_unlike(world, rows), programme.second_tag_type[batch], -1)
-        columns["second_tag_type"] = text(second, scenario.tag_types)
-    if world.settings.taggers:
-        columns["tagger"] = text(fish.tagger[rows], list(world.settings.taggers))
+        second = np.where(_unlike(replicate, rows), programme.second_tag_type[batch], -1)
+        columns["second_tag_type"] = text(second, ocean.tag_types)
+    if replicate.settings.taggers:
+        columns["tagger"] = text(fish.tagger[rows], list(replicate.settings.taggers))
     if observation.release_ages:
         columns["age"] = fish.age[rows]
     return columns
 
 
-def _unlike(world: World, rows: Array) -> Array:
+def _unlike(replicate: Replicate, rows: Ints) -> Bools:
     """Which of these fish were given two tags of different types."""
-    programme = world.scenario.programme
-    return world.fish.double[rows] & (programme.second_tag_type != programme.tag_type)[world.fish.batch[rows]]
+    programme = replicate.ocean.programme
+    return (
+        replicate.fish.double[rows]
+        & (programme.second_tag_type != programme.tag_type)[replicate.fish.batch[rows]]
+    )
 
 
-def _dates(world: World, reported: Array, key: Array, released: Array) -> dict[str, Array]:
-    observation, calendar, draws = world.settings.observation, world.scenario.calendar, world.sampling
-    day, days = calendar.day(world.captures.time[reported]), world.captures.days[reported]
+def _dates(replicate: Replicate, reported: Ints, key: Keys, released: Days) -> Mapping[str, object]:
+    observation, calendar, draws = (
+        replicate.settings.observation,
+        replicate.ocean.calendar,
+        replicate.sampling,
+    )
+    day, days = calendar.day(replicate.captures.time[reported]), replicate.captures.days[reported]
     span = np.full(len(day), int(observation.dates == "month"))
     if draws is not None and observation.wrong_dates:
         wrong = draws.uniform("wrong dates", key) < observation.wrong_dates
@@ -107,8 +117,12 @@ def _dates(world: World, reported: Array, key: Array, released: Array) -> dict[s
     )
 
 
-def _regions(world: World, region: Array, key: Array) -> Array:
-    observation, draws, regions = world.settings.observation, world.sampling, len(world.scenario.regions)
+def _regions(replicate: Replicate, region: Ints, key: Keys) -> Ints:
+    observation, draws, regions = (
+        replicate.settings.observation,
+        replicate.sampling,
+        len(replicate.ocean.regions),
+    )
     if draws is not None and observation.wrong_regions:
         wrong = draws.uniform("wrong regions", key) < observation.wrong_regions
         shift = 1 + (draws.uniform("other region", key) * (regions - 1)).astype(np.int64)

@@ -6,9 +6,9 @@ from pathlib import Path
 from simtest.contracts.operating_model import OperatingModel
 
 from ..conditioning import condition
-from ..idle import idle
 from ..model import plot, simulate
-from ..settings import Ocean
+from ..settings import OceanSettings
+from ..settings.without_effect import without_effect
 
 __all__ = ["bigeye", "skipjack", "yellowfin"]
 
@@ -16,7 +16,9 @@ __all__ = ["bigeye", "skipjack", "yellowfin"]
 def _preset(name: str) -> OperatingModel:
     values = tomllib.loads(Path(__file__).with_name(f"{name}.toml").read_text(encoding="utf-8"))
     doc, sources = values.pop("description").strip(), values.pop("sources")
-    return OperatingModel(name, doc, simulate, Ocean, values, sources, plot, condition, idle)
+    return OperatingModel(
+        name, doc, simulate, OceanSettings, values, sources, plot, condition, without_effect
+    )
 
 
 skipjack = _preset("skipjack")

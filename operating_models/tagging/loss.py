@@ -7,7 +7,8 @@ import numpy as np
 from simtest.contracts.settings import Settings, setting
 from simtest.units import Probability, Rate
 
-from ..fields import Amount, Array, shares
+from ..arrays import Floats, Ints, shares
+from ..setting_types import Amount
 
 
 class TagType(Settings):
@@ -33,13 +34,13 @@ class Tagger(Settings):
 class Loss:
     """A loss at once and then at a constant rate per year. Arrays are [tag type, tagger]."""
 
-    kept: Array
-    rate: Array
+    kept: Floats
+    rate: Floats
 
-    def remaining(self, tag_type: Array, tagger: Array, years: Array) -> Array:
+    def remaining(self, tag_type: Ints, tagger: Ints, years: Floats) -> Floats:
         return self.kept[tag_type, tagger] * np.exp(-self.rate[tag_type, tagger] * years)
 
-    def months_until(self, tag_type: Array, tagger: Array, exponential: Array) -> Array:
+    def months_until(self, tag_type: Ints, tagger: Ints, exponential: Floats) -> Floats:
         """When the loss comes, given a standard exponential draw."""
         cell = tag_type * self.kept.shape[1] + tagger
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
@@ -51,9 +52,9 @@ class Loss:
 class Losses:
     shedding: Loss
     deaths: Loss
-    lost_together: Array  # [tag type]
-    tagger_shares: Array
-    length_bias: Array  # [tagger]
+    lost_together: Floats  # [tag type]
+    tagger_shares: Floats
+    length_bias: Floats  # [tagger]
 
 
 def losses(tag_types: dict[str, TagType], taggers: dict[str, Tagger]) -> Losses:

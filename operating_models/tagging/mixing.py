@@ -5,7 +5,8 @@ import numpy as np
 from simtest.contracts.settings import Settings, setting
 from simtest.units import Duration
 
-from ..fields import Amount, Array, Sigma
+from ..arrays import Floats, Keys
+from ..setting_types import Amount, Sigma
 from .draws import Draws, subkeys
 
 
@@ -16,7 +17,7 @@ class Mixing(Settings):
     sigma: Sigma = setting(0.0, "Standard deviation of its log among release groups")
     duration: Duration = setting(1 / 12, "How long after release the multiplier applies")
 
-    def multipliers(self, draws: Draws, group_keys: Array) -> Array:
+    def multipliers(self, draws: Draws, group_keys: Keys) -> Floats:
         """One for each release group."""
         if not self.duration:
             return np.ones(len(group_keys))
@@ -28,7 +29,7 @@ class Schools(Settings):
     duration: Duration = setting(0.5, "How long a school stays together")
     share_caught: float = setting(0.5, "Share of a school that one set catches", ge=0.01, le=1)
 
-    def endurance(self, draws: Draws, school_keys: Array, fish_keys: Array) -> Array:
+    def endurance(self, draws: Draws, school_keys: Keys, fish_keys: Keys) -> Floats:
         """The summed F that each fish comes through before a set on its school catches it.
 
         Sets come 1 / share_caught times as often as F and each takes that share, so every fish on its own

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from ..arrays import Bools, Floats, Ints, Keys
 from ..biology.growth import Growth
-from ..fields import Array
-from ..study import Calendar
+from ..timeline import Calendar
 from .draws import Draws, keys_of, subkeys
 from .releases import Batch
 
@@ -22,26 +22,26 @@ EXPECTED_LENGTHS = 6
 class Fish:
     """One element for each tagged fish or, in noise-free data, for each kind of fish."""
 
-    batch: Array
-    key: Array
-    count: Array
-    double: Array
-    tagger: Array
-    age: Array
+    batch: Ints
+    key: Keys
+    count: Floats
+    double: Bools
+    tagger: Ints
+    age: Floats
 
 
 @dataclass(frozen=True)
 class Captures:
     """Fish caught with a tag on, reported or not."""
 
-    fish: Array  # index into Fish
-    count: Array
-    time: Array
-    days: Array  # at liberty
-    region: Array
-    fleet: Array
-    first_on: Array
-    second_on: Array
+    fish: Ints  # index into Fish
+    count: Floats
+    time: Floats
+    days: Floats  # at liberty
+    region: Ints
+    fleet: Ints
+    first_on: Bools
+    second_on: Bools
 
 
 class Programme:
@@ -72,7 +72,7 @@ class Programme:
         self.group_key = self.key[np.unique(self.group, return_index=True)[1]]
 
     @property
-    def weight(self) -> Array:
+    def weight(self) -> Floats:
         """Each batch's share of the fish; equal shares if there are none."""
         weight = self.count if self.count.any() else np.ones(len(self.count))
         return weight / weight.sum()
@@ -82,7 +82,7 @@ class Programme:
         """The month of the first release, from the study's start."""
         return int(self.time[self.weight > 0].min())
 
-    def age(self, batch: Array, quantile: Array) -> Array:
+    def age(self, batch: Ints, quantile: Floats) -> Floats:
         """Age at release at a quantile of the batch's sizes."""
         if self._lognormal_ages:
             young, old = np.log(self._growth.age(self.shortest)), np.log(self._growth.age(self.longest))
@@ -91,18 +91,18 @@ class Programme:
             )
         return self._growth.age(self.shortest[batch] + (self.longest - self.shortest)[batch] * quantile)
 
-    def birth_step(self, batch: Array, age: Array) -> Array:
+    def birth_step(self, batch: Ints, age: Floats) -> Ints:
         """The step, counted from January 1970, of the cohort that is nearest in age."""
         now = ((self._calendar.first + self.time) / self._calendar.step)[batch]
         return np.floor(np.minimum(now - age * (12 / self._calendar.step) + 0.5, now)).astype(np.int64)
 
-    def even_sample(self, size: int) -> tuple[Array, Array]:
+    def even_sample(self, size: int) -> tuple[Ints, Floats]:
         """Batch and age of `size` evenly spaced quantiles of each batch."""
         batch = np.repeat(np.arange(len(self.count)), size)
         return batch, self.age(batch, np.tile((np.arange(size) + 0.5) / size, len(self.count)))
 
     @cached_property
-    def position(self) -> Array:
+    def position(self) -> Ints:
         """Each fish's place in its batch."""
         return np.arange(self.count.sum()) - np.repeat(np.cumsum(self.count) - self.count, self.count)
 
@@ -119,13 +119,13 @@ class Programme:
         key = subkeys(self.key[batch], self.position)
         return Fish(batch, key, np.ones(len(batch)), double, np.zeros_like(batch), np.empty(0))
 
-    def individuals(self, draws: Draws, tagger_shares: Array) -> Fish:
+    def individuals(self, draws: Draws, tagger_shares: Floats) -> Fish:
         fish = self._roll
         if len(tagger_shares) > 1:
             fish = replace(fish, tagger=draws.choice("tagger", fish.key, tagger_shares))
         return replace(fish, age=self.age(fish.batch, draws.uniform("size", fish.key)))
 
-    def kinds(self, tagger_shares: Array) -> Fish:
+    def kinds(self, tagger_shares: Floats) -> Fish:
         """Fractional numbers of fish by batch, length, number of tags and tagger."""
         batch, age = self.even_sample(EXPECTED_LENGTHS)
         one_length = (self.shortest == self.longest)[batch]

@@ -10,7 +10,8 @@ from simtest.contracts.dates import period_label
 from simtest.contracts.settings import Settings, refusal, setting
 from simtest.units import Probability
 
-from ..fields import Amount, DayOrMonth, Lengths, Weights, month_of, shares
+from ..arrays import shares
+from ..setting_types import Amount, DayOrMonth, Lengths, Weights, month_of
 
 
 class Release(Settings):

@@ -6,7 +6,7 @@ from scipy.special import expit, logit
 from simtest.contracts.settings import Settings, setting
 from simtest.units import Length, Probability
 
-from ..fields import Array
+from ..arrays import Bools, Floats
 
 Rates = dict[str, Probability | dict[str, Probability]]
 
@@ -23,14 +23,14 @@ class ReportingEffects(Settings):
     def active(self) -> bool:
         return bool(self.per_cm or self.second_tag or self.per_year)
 
-    def applied(self, rate: Array, length: Array, two_tags: Array, years: Array) -> Array:
+    def applied(self, rate: Floats, length: Floats, two_tags: Bools, years: Floats) -> Floats:
         if not self.active:
             return rate
         by_length = self.per_cm * (length - self.reference_length)
         return expit(logit(rate) + by_length + self.second_tag * two_tags + self.per_year * years)
 
 
-def stated_rates(reporting: Rates, fleets: list[str], tag_types: list[str]) -> Array:
+def stated_rates(reporting: Rates, fleets: list[str], tag_types: list[str]) -> Floats:
     """[fleet, tag type]. A fleet without a rate reports every tag."""
     by_fleet = (reporting.get(fleet, 1.0) for fleet in fleets)
     return np.array(

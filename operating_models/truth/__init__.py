@@ -1,8 +1,8 @@
-"""True values. Each subject is a function from the world to quantities that are worked out when asked for."""
+"""True values. Each subject is a function from the replicate to quantities that are worked out when asked for."""
 
 from simtest.contracts.truth import Truth
 
-from ..world import World
+from ..replicate import Replicate
 from . import (
     advice,
     attrition,
@@ -30,5 +30,5 @@ SUBJECTS = [
 ]
 
 
-def truth(world: World) -> Truth:
-    return Truth(**{name: values for subject in SUBJECTS for name, values in subject(world).items()})
+def truth(replicate: Replicate) -> Truth:
+    return Truth(**{name: values for subject in SUBJECTS for name, values in subject(replicate).items()})

@@ -8,8 +8,8 @@ from scipy.optimize import minimize_scalar
 
 from simtest.contracts.truth import Curve
 
-from ..fields import Array
-from ..world import World
+from ..arrays import Floats
+from ..replicate import Replicate
 from .labels import Quantities, number
 
 RECENT_MONTHS = 36
@@ -17,35 +17,35 @@ RECRUIT_LENGTH = 42.5  # cm
 MULTIPLIERS = (0.01, 100.0)  # beyond these there is taken to be no MSY
 
 
-def quantities(world: World) -> Quantities:
-    advice = Advice(world)
+def quantities(replicate: Replicate) -> Quantities:
+    advice = Advice(replicate)
     return {
         "MSY": lambda: advice.at_MSY[0],
         "F_multiplier": lambda: advice.multiplier,
         "spawning_biomass_ratio": lambda: (
-            float(world.scenario.dynamics.spawning_biomass(world.population.final)) / advice.at_MSY[1]
+            float(replicate.ocean.dynamics.spawning_biomass(replicate.population.final)) / advice.at_MSY[1]
         ),
         "yield_per_recruit": Curve(advice.yield_per_recruit, [""]),
     }
 
 
 class Advice:
-    def __init__(self, world: World) -> None:
-        self._world, self._scenario = world, world.scenario
+    def __init__(self, replicate: Replicate) -> None:
+        self._replicate, self._ocean = replicate, replicate.ocean
 
     @cached_property
-    def _recent_F(self) -> Array:
+    def _recent_F(self) -> Floats:
         """[month of year, region, fleet], the same in every month."""
-        F = self._world.fishing.F[-RECENT_MONTHS:].mean(axis=0)
+        F = self._replicate.fishing.F[-RECENT_MONTHS:].mean(axis=0)
         return np.broadcast_to(F, (12, *F.shape))
 
     def _settled(self, multiplier: float) -> tuple[float, float]:
         """Equilibrium under a multiple of recent F: yearly catch, and spawners in the season the study ends."""
-        dynamics, F = self._scenario.dynamics, multiplier * self._recent_F
+        dynamics, F = self._ocean.dynamics, multiplier * self._recent_F
         numbers = dynamics.equilibrium(F)
         catch = F / 12 * dynamics.vulnerable(dynamics.mean_numbers(numbers, F))
         return float(catch.sum()), float(
-            dynamics.spawning_biomass(numbers[(self._scenario.calendar.numbers[-1] + 1) % 12])
+            dynamics.spawning_biomass(numbers[(self._ocean.calendar.numbers[-1] + 1) % 12])
         )
 
     @cached_property
@@ -72,22 +72,22 @@ class Advice:
             if name not in choices or math.isnan(number(value)):
                 return math.nan
             choices[name] = number(value)
-        return _per_recruit(self._world, **choices)
+        return _per_recruit(self._replicate, **choices)
 
 
-def _per_recruit(world: World, recruit: float, multiplier: float, entry: float) -> float:
-    scenario, growth = world.scenario, world.settings.growth
-    at_age, step = scenario.at_age, scenario.calendar.step / 12
+def _per_recruit(replicate: Replicate, recruit: float, multiplier: float, entry: float) -> float:
+    ocean, growth = replicate.ocean, replicate.settings.growth
+    at_age, step = ocean.at_age, ocean.calendar.step / 12
     if recruit >= growth.Linf:
         return math.nan
     # The stock's F on an age class: that of each place, weighted by the fish that were in it.
-    months = slice(scenario.programme.first_month, None)
-    present = world.population.mean_numbers[months].sum(axis=2)
+    months = slice(ocean.programme.first_month, None)
+    present = replicate.population.mean_numbers[months].sum(axis=2)
     total = present.sum(axis=1, keepdims=True)
     spread = np.where(
-        total > 0, present / np.where(total > 0, total, 1), scenario.dynamics.entry.sum(axis=1)[:, None]
+        total > 0, present / np.where(total > 0, total, 1), ocean.dynamics.entry.sum(axis=1)[:, None]
     )
-    F = np.einsum("trf,tra->fa", world.fishing.F[months], spread[:, : len(scenario.regions)]) / len(present)
+    F = np.einsum("trf,tra->fa", replicate.fishing.F[months], spread[:, : len(ocean.regions)]) / len(present)
     loss, gain = (
         multiplier * (F * by_fleet).sum(axis=0) for by_fleet in (at_age.selectivity, at_age.selected_weight)
     )
@@ -98,7 +98,7 @@ def _per_recruit(world: World, recruit: float, multiplier: float, entry: float) 
     edges = edges[edges >= first]
     years, middle = np.diff(edges), (edges[:-1] + edges[1:]) / 2
     age_class, fished = np.minimum(middle / step, len(at_age.age) - 1).astype(int), middle > fished_from
-    Z = (at_age.M[:, age_class] + scenario.dynamics.emigration + fished * loss[age_class]) * years
+    Z = (at_age.M[:, age_class] + ocean.dynamics.emigration + fished * loss[age_class]) * years
     females = at_age.females[age_class[0]]
     alive = np.array([[females], [1 - females]]) * np.exp(Z - np.cumsum(Z, axis=1))
     return float(np.sum(alive * -np.expm1(-Z) / Z * years * fished * gain[age_class]))

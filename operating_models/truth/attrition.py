@@ -8,14 +8,14 @@ import numpy as np
 
 from simtest.contracts.truth import Curve
 
-from ..world import World
+from ..replicate import Replicate
 from .labels import Quantities, months_of
 from .mortality import TaggedSizes
 from .tags import over_releases, reporting
 
 
-def quantities(world: World) -> Quantities:
-    tagged = _SingleTagged(world)
+def quantities(replicate: Replicate) -> Quantities:
+    tagged = _SingleTagged(replicate)
     return {
         "tag_other_loss": lambda: tagged.X,
         "tag_attrition": lambda: tagged.X + tagged.stock.F_mean()[""],
@@ -27,25 +27,25 @@ def quantities(world: World) -> Quantities:
 
 
 class _SingleTagged:
-    def __init__(self, world: World) -> None:
-        self._world, self.stock = world, TaggedSizes(world)
+    def __init__(self, replicate: Replicate) -> None:
+        self._replicate, self.stock = replicate, TaggedSizes(replicate)
 
     @cached_property
     def X(self) -> float:
         """Loss per year to all causes but fishing."""
-        losses = self._world.scenario.losses
-        of_tags = over_releases(self._world, losses.shedding.rate + losses.deaths.rate, per_tag=False)[""]
-        return self.stock.M + self._world.settings.movement.emigration + of_tags
+        losses = self._replicate.ocean.losses
+        of_tags = over_releases(self._replicate, losses.shedding.rate + losses.deaths.rate, per_tag=False)[""]
+        return self.stock.M + self._replicate.settings.movement.emigration + of_tags
 
     @cached_property
     def recoverable(self) -> float:
-        losses = self._world.scenario.losses
-        kept = over_releases(self._world, losses.shedding.kept * losses.deaths.kept, per_tag=False)[""]
-        return kept * reporting(self._world).get("", math.nan)
+        losses = self._replicate.ocean.losses
+        kept = over_releases(self._replicate, losses.shedding.kept * losses.deaths.kept, per_tag=False)[""]
+        return kept * reporting(self._replicate).get("", math.nan)
 
     def by_period(self, result: Callable[[float, float], float]) -> Curve:
         """A function of the shares that are caught in a period and left at its end, if the study spans it."""
-        calendar = self._world.scenario.calendar
+        calendar = self._replicate.ocean.calendar
 
         def value(period: str) -> float:
             months = months_of(calendar, period)

@@ -10,9 +10,9 @@ import numpy as np
 from simtest.contracts.dates import parse_date, period_label
 from simtest.contracts.truth import Curve
 
+from ..arrays import Floats
 from ..biology.population import Population, project
-from ..fields import Array
-from ..world import World
+from ..replicate import Replicate
 from .labels import Quantities, over_time
 
 
@@ -20,10 +20,10 @@ from .labels import Quantities, over_time
 class Record:
     """A fleet's noise-free record [month, region], in the regions and the unit of effort that a label names."""
 
-    effort: Array
-    catch: Array
-    cpue: Array
-    biomass: Array
+    effort: Floats
+    catch: Floats
+    cpue: Floats
+    biomass: Floats
     coverage: float
     mean_noise: float  # of catchability, whose median is one
 
@@ -31,14 +31,14 @@ class Record:
 Records = Callable[[str], Record | None]
 
 
-def quantities(world: World) -> Quantities:
-    fleets, calendar = list(world.settings.fleets), world.scenario.calendar
+def quantities(replicate: Replicate) -> Quantities:
+    fleets, calendar = list(replicate.settings.fleets), replicate.ocean.calendar
     years = [str(1970 + year) for year in np.unique(calendar.numbers // 12)]
     yearly = [f"{fleet}/{year}" for fleet in fleets for year in years]
-    record = cache(lambda unit: _record(world, world.population, unit))
-    steady = cache(lambda unit: _record(world, _steady(world), unit))
+    record = cache(lambda unit: _record(replicate, replicate.population, unit))
+    steady = cache(lambda unit: _record(replicate, _steady(replicate), unit))
 
-    def mean_by_period(series: Callable[[Record], Array]) -> Callable[[str], float]:
+    def mean_by_period(series: Callable[[Record], Floats]) -> Callable[[str], float]:
         @cache
         def curve(unit: str) -> Curve | None:
             return over_time(calendar, {"": series(found)}) if (found := record(unit)) else None
@@ -49,11 +49,11 @@ def quantities(world: World) -> Quantities:
 
         return value
 
-    def sum_by_year(series: Callable[[Records, str], Array | None]) -> Callable[[str], float]:
+    def sum_by_year(series: Callable[[Records, str], Floats | None]) -> Callable[[str], float]:
         def value(label: str) -> float:
             unit, _, year = label.rpartition("/")
             monthly = series(record, unit) if year in years else None
-            return math.nan if monthly is None else _totals(world, monthly, 12)[years.index(year)]
+            return math.nan if monthly is None else _totals(replicate, monthly, 12)[years.index(year)]
 
         return value
 
@@ -78,7 +78,7 @@ def quantities(world: World) -> Quantities:
         return sum_by_year(_total_effort)(label) if whole is None else float(whole.sum()) / len(years)
 
     return {
-        "fishing_power": Curve(partial(_power, world), _power_labels(world)),
+        "fishing_power": Curve(partial(_power, replicate), _power_labels(replicate)),
         "standard_effort": Curve(sum_by_year(_logged_effort)),
         "conversion_factor": Curve(lambda gears: math.exp(_conversion(record, gears)[1])),
         "conversion_exponent": Curve(lambda gears: _conversion(record, gears)[0]),
@@ -88,33 +88,33 @@ def quantities(world: World) -> Quantities:
         # CPUE has no value in a period without effort, so its mean is over the others.
         "cpue_index": Curve(partial(index, fished_only=True)),
         "total_effort": Curve(total_effort, [*fleets, *yearly]),
-        "abundance_response": Curve(lambda unit: _response(world, steady(unit), "biomass"), fleets),
-        "catch_response": Curve(lambda unit: _response(world, steady(unit), "catch"), fleets),
+        "abundance_response": Curve(lambda unit: _response(replicate, steady(unit), "biomass"), fleets),
+        "catch_response": Curve(lambda unit: _response(replicate, steady(unit), "catch"), fleets),
     }
 
 
-def _steady(world: World) -> Population:
+def _steady(replicate: Replicate) -> Population:
     """The stock under the same effort, with recruitment and catchability at their means."""
-    scenario, fishing = world.scenario, world.fishing
+    ocean, fishing = replicate.ocean, replicate.fishing
     noise = np.broadcast_to([math.exp(fleet.sigma**2 / 2) for fleet in fishing.fleets], fishing.noise.shape)
     # Without fleets to respond, effort stays as it fell.
     settled = replace(fishing, fleets=[], noise=noise)
-    return project(scenario.dynamics, scenario.calendar, scenario.start, settled, np.ones(len(noise)))
+    return project(ocean.dynamics, ocean.calendar, ocean.start, settled, np.ones(len(noise)))
 
 
-def _record(world: World, population: Population, unit: str) -> Record | None:
+def _record(replicate: Replicate, population: Population, unit: str) -> Record | None:
     """`unit` is fleet[:standard class][/region]."""
-    scenario = world.scenario
+    ocean = replicate.ocean
     head, _, region = unit.partition("/")
     name, _, standard = head.partition(":")
-    fleet = world.settings.fleets.get(name)
-    if not fleet or region not in ("", *scenario.regions) or standard not in ("", *fleet.vessel_classes):
+    fleet = replicate.settings.fleets.get(name)
+    if not fleet or region not in ("", *ocean.regions) or standard not in ("", *fleet.vessel_classes):
         return None
-    k, fishing = scenario.fleets.index(name), world.fishing
-    where = [scenario.regions.index(region)] if region else slice(None)
+    k, fishing = ocean.fleets.index(name), replicate.fishing
+    where = [ocean.regions.index(region)] if region else slice(None)
     days = 1.0
     if standard:
-        days = fishing.class_shares[k] @ scenario.patterns[k].power / fleet.vessel_classes[standard].power
+        days = fishing.class_shares[k] @ ocean.patterns[k].power / fleet.vessel_classes[standard].power
     biomass = population.vulnerable[..., k]
     cpue = fishing.catchability[..., k] / 12 * biomass / days
     parts = fishing.effort[..., k] * days, population.catch[..., k], cpue, biomass
@@ -122,36 +122,36 @@ def _record(world: World, population: Population, unit: str) -> Record | None:
     return Record(effort, catch, cpue, biomass, fleet.logbooks.coverage, math.exp(fleet.sigma**2 / 2))
 
 
-def _totals(world: World, monthly: Array, months: int) -> Array:
-    period = world.scenario.calendar.numbers // months
+def _totals(replicate: Replicate, monthly: Floats, months: int) -> Floats:
+    period = replicate.ocean.calendar.numbers // months
     return np.bincount(period - period[0], monthly)
 
 
-def _power(world: World, label: str) -> float:
+def _power(replicate: Replicate, label: str) -> float:
     name, _, pair = label.partition("/")
     own, _, standard = pair.partition(":")
-    classes = world.settings.fleets[name].vessel_classes if name in world.settings.fleets else {}
+    classes = replicate.settings.fleets[name].vessel_classes if name in replicate.settings.fleets else {}
     return classes[own].power / classes[standard].power if {own, standard} <= set(classes) else math.nan
 
 
-def _power_labels(world: World) -> list[str]:
+def _power_labels(replicate: Replicate) -> list[str]:
     return [
         f"{name}/{own}:{min(fleet.vessel_classes)}"
-        for name, fleet in world.settings.fleets.items()
+        for name, fleet in replicate.settings.fleets.items()
         for own in sorted(fleet.vessel_classes)[1:]
     ]
 
 
-def _needed(standard: Record, catch: Array) -> Array:
+def _needed(standard: Record, catch: Floats) -> Floats:
     """The effort by month with which `standard` would take a catch [month, region]."""
     return np.divide(catch, standard.cpue, out=np.zeros_like(catch), where=standard.cpue > 0).sum(axis=1)
 
 
-def _logged_effort(record: Records, unit: str) -> Array | None:
+def _logged_effort(record: Records, unit: str) -> Floats | None:
     return found.coverage * found.effort.sum(axis=1) if (found := record(unit)) else None
 
 
-def _total_effort(record: Records, unit: str) -> Array | None:
+def _total_effort(record: Records, unit: str) -> Floats | None:
     head, slash, region = unit.partition("/")
     first, _, second = head.partition("+")
     own, other = record(first + slash + region), record(second + slash + region)
@@ -166,7 +166,7 @@ def _gears(record: Records, label: str) -> tuple[Record, Record] | None:
     return (other, standard) if other and standard else None
 
 
-def _converted_effort(record: Records, label: str) -> Array | None:
+def _converted_effort(record: Records, label: str) -> Floats | None:
     gears = _gears(record, label)
     return None if gears is None else _needed(gears[1], gears[0].coverage * gears[0].catch)
 
@@ -179,11 +179,13 @@ def _conversion(record: Records, label: str) -> tuple[float, float]:
     return _line(*(np.log(gear.cpue[both]) for gear in gears))
 
 
-def _response(world: World, found: Record | None, name: str) -> float:
+def _response(replicate: Replicate, found: Record | None, name: str) -> float:
     if found is None:
         return math.nan
-    whole = _totals(world, np.ones(len(found.effort)), 12) == 12
-    effort, values = (_totals(world, v.sum(axis=1), 12)[whole] for v in (found.effort, getattr(found, name)))
+    whole = _totals(replicate, np.ones(len(found.effort)), 12) == 12
+    effort, values = (
+        _totals(replicate, v.sum(axis=1), 12)[whole] for v in (found.effort, getattr(found, name))
+    )
     return (
         _line(effort / effort.mean(), values / values.mean())[0]
         if effort.any() and values.any()
@@ -191,7 +193,7 @@ def _response(world: World, found: Record | None, name: str) -> float:
     )
 
 
-def _line(x: Array, y: Array) -> tuple[float, float]:
+def _line(x: Floats, y: Floats) -> tuple[float, float]:
     if len(x) < 2 or np.ptp(x) < 1e-9:
         return math.nan, math.nan
     slope, intercept = np.polyfit(x, y, 1)

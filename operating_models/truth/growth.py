@@ -8,12 +8,12 @@ from simtest.contracts.quantities import label
 from simtest.contracts.truth import Curve
 
 from ..biology.growth import Growth
-from ..world import World
+from ..replicate import Replicate
 from .labels import Quantities, number
 
 
-def quantities(world: World) -> Quantities:
-    growth, observation = world.settings.growth, world.settings.observation
+def quantities(replicate: Replicate) -> Quantities:
+    growth, observation = replicate.settings.growth, replicate.settings.observation
     von_bertalanffy = growth.curve == "von_bertalanffy" or (growth.curve == "richards" and growth.shape == 0)
     release, recapture = observation.release, observation.recapture
     one_cv = release.cv == recapture.cv and not (release.sd or recapture.sd)

@@ -10,16 +10,16 @@ from simtest.contracts.truth import Curve
 
 from ..biology.growth import Growth
 from ..observation.tags import releases
-from ..world import World
+from ..replicate import Replicate
 from .labels import Quantities, number
 
 
-def quantities(world: World) -> Quantities:
-    growth, observation = world.settings.growth, world.settings.observation
+def quantities(replicate: Replicate) -> Quantities:
+    growth, observation = replicate.settings.growth, replicate.settings.observation
     release, recapture = observation.release, observation.recapture
     one_sd = not any(error.cv or error.rounding for error in (release, recapture))
-    line = cache(lambda: _calibration(world))
-    ages = [label(age) for age in range(1, math.floor(world.settings.stock.max_age) + 1)]
+    line = cache(lambda: _calibration(replicate))
+    ages = [label(age) for age in range(1, math.floor(replicate.settings.stock.max_age) + 1)]
     return {
         "cessation_steepness": growth.k if growth.curve == "cessation" else math.nan,
         "length_at_age": Curve(
@@ -37,12 +37,12 @@ def _annual_growth(growth: Growth, length: float) -> float:
     return growth.length(growth.age(length) + 1) - length if 0 < length < growth.Linf else math.nan
 
 
-def _calibration(world: World) -> tuple[float, float]:
+def _calibration(replicate: Replicate) -> tuple[float, float]:
     """Slope and intercept of true on recorded length, over all the fish that were measured at release."""
-    recorded = releases(world)["length_cm"].to_numpy()
-    rows = np.flatnonzero(np.isfinite(recorded) & (world.fish.count > 0))
+    recorded = releases(replicate)["length_cm"].to_numpy()
+    rows = np.flatnonzero(np.isfinite(recorded) & (replicate.fish.count > 0))
     if not len(rows) or np.ptp(recorded[rows]) < 1e-9:
         return math.nan, math.nan
-    true = world.length(rows, 0.0, "release")
-    slope, intercept = np.polyfit(recorded[rows], true, 1, w=np.sqrt(world.fish.count[rows]))
+    true = replicate.length(rows, 0.0, "release")
+    slope, intercept = np.polyfit(recorded[rows], true, 1, w=np.sqrt(replicate.fish.count[rows]))
     return slope, intercept

@@ -8,8 +8,8 @@ import numpy as np
 from simtest.contracts.dates import month_number, parse_date, period_label
 from simtest.contracts.truth import Curve, Values
 
-from ..fields import Array
-from ..study import Calendar
+from ..arrays import Floats
+from ..timeline import Calendar
 
 Quantities = dict[str, Values | Callable[[], Values]]
 
@@ -33,7 +33,7 @@ def months_of(calendar: Calendar, period: str) -> range:
     return range(start, start + span)
 
 
-def over_time(calendar: Calendar, series: Mapping[str, Array]) -> Curve:
+def over_time(calendar: Calendar, series: Mapping[str, Floats]) -> Curve:
     """Means of monthly series, at "period" for the one named "" and at "name/period" for the others.
 
     A period that the study covers in part has the mean of that part.

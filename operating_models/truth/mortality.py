@@ -8,22 +8,22 @@ import numpy as np
 from simtest.contracts.quantities import label
 from simtest.contracts.truth import Curve
 
+from ..arrays import Floats
 from ..biology.mortality import SEXES
-from ..fields import Array
-from ..world import World
+from ..replicate import Replicate
 from .labels import Quantities, number, over_time
 
 
-def quantities(world: World) -> Quantities:
-    rates = TaggedSizes(world)
+def quantities(replicate: Replicate) -> Quantities:
+    rates = TaggedSizes(replicate)
     return {
-        "F": lambda: over_time(world.scenario.calendar, rates.F),
+        "F": lambda: over_time(replicate.ocean.calendar, rates.F),
         "F_mean": rates.F_mean,
         "F_median": lambda: rates.lognormal.get("median", math.nan),
         "F_sigma": lambda: {key: value for key, value in rates.lognormal.items() if key != "median"},
         "catchability": rates.catchability,
         "mixing_multiplier": lambda: dict(
-            zip(world.scenario.programme.groups, world.multipliers.tolist(), strict=True)
+            zip(replicate.ocean.programme.groups, replicate.multipliers.tolist(), strict=True)
         ),
         "M": rates.M_curve,
         "Z": lambda: rates.F_mean()[""] + rates.M,
@@ -33,35 +33,35 @@ def quantities(world: World) -> Quantities:
 class TaggedSizes:
     """The whole stock's rates at the sizes that were tagged."""
 
-    def __init__(self, world: World) -> None:
-        self._world, self._scenario = world, world.scenario
+    def __init__(self, replicate: Replicate) -> None:
+        self._replicate, self._ocean = replicate, replicate.ocean
 
     @property
     def _tagging_period(self) -> slice:
-        return slice(self._scenario.programme.first_month, None)
+        return slice(self._ocean.programme.first_month, None)
 
     @cached_property
-    def _selectivity(self) -> Array:
+    def _selectivity(self) -> Floats:
         """[fleet]"""
-        return self._scenario.at_age.selectivity @ self._scenario.tagged_ages
+        return self._ocean.at_age.selectivity @ self._ocean.tagged_ages
 
     @cached_property
-    def _weight(self) -> Array:
+    def _weight(self) -> Floats:
         """What a fleet's full F in a region adds to the stock's [month, region, fleet]."""
-        scenario = self._scenario
-        if len(scenario.regions) == 1:
+        ocean = self._ocean
+        if len(ocean.regions) == 1:
             return self._selectivity
-        numbers = self._world.population.mean_numbers[:, : len(scenario.regions)].sum(axis=2)
+        numbers = self._replicate.population.mean_numbers[:, : len(ocean.regions)].sum(axis=2)
         total = numbers.sum(axis=1, keepdims=True)
         # An age class with no fish in it, as when recruitment is seasonal, is spread as recruits are.
-        spread = np.where(total > 0, numbers / np.where(total > 0, total, 1), scenario.areas[:, None])
-        return spread @ (scenario.at_age.selectivity * scenario.tagged_ages).T
+        spread = np.where(total > 0, numbers / np.where(total > 0, total, 1), ocean.areas[:, None])
+        return spread @ (ocean.at_age.selectivity * ocean.tagged_ages).T
 
     @cached_property
-    def F(self) -> dict[str, Array]:
+    def F(self) -> dict[str, Floats]:
         """Monthly F of the stock, named "", and of each region."""
-        F = self._world.fishing.F
-        by_region = dict(zip(self._scenario.regions, (F @ self._selectivity).T, strict=True))
+        F = self._replicate.fishing.F
+        by_region = dict(zip(self._ocean.regions, (F @ self._selectivity).T, strict=True))
         return {"": (F * self._weight).sum(axis=(1, 2))} | by_region
 
     def F_mean(self) -> dict[str, float]:
@@ -69,13 +69,13 @@ class TaggedSizes:
 
     def catchability(self) -> dict[str, float]:
         """The geometric mean, over the months fished, of F without its noise per unit of effort."""
-        fishing = self._world.fishing
+        fishing = self._replicate.fishing
         F = (fishing.effort * fishing.catchability * self._weight).sum(axis=1)[self._tagging_period]
         effort = fishing.effort.sum(axis=1)[self._tagging_period]
         pairs = [(F.sum(axis=1), effort.sum(axis=1)), *zip(F.T, effort.T, strict=True)]
         return {
             name: _geometric_mean(own_F[own_effort > 0] / own_effort[own_effort > 0] / 12)
-            for name, (own_F, own_effort) in zip(["", *self._scenario.fleets], pairs, strict=True)
+            for name, (own_F, own_effort) in zip(["", *self._ocean.fleets], pairs, strict=True)
         }
 
     @cached_property
@@ -85,17 +85,17 @@ class TaggedSizes:
         A sum of lognormals is not lognormal, so there are none with several fleets or regions, nor when F
         depends on the stock or on which vessels happen to fish.
         """
-        scenario = self._scenario
-        fleet, planned = next(iter(scenario.settings.fleets.values())), scenario.patterns[0]
+        ocean = self._ocean
+        fleet, planned = next(iter(ocean.settings.fleets.values())), ocean.patterns[0]
         erratic = any(vessels.sigma or vessels.idle for vessels in fleet.vessel_classes.values())
-        if len(scenario.fleets) > 1 or len(scenario.regions) > 1 or fleet.hyperstability or erratic:
+        if len(ocean.fleets) > 1 or len(ocean.regions) > 1 or fleet.hyperstability or erratic:
             return {}
         F = planned.F[:, 0] * self._selectivity[0]
         months = np.flatnonzero((F > 0) & (np.arange(len(F)) >= self._tagging_period.start))
         if not len(months):
             return {}
         # The walk in catchability is taken as it fell, like a trend.
-        per_effort = np.log(self._world.fishing.catchability[months, 0, 0] * self._selectivity[0])
+        per_effort = np.log(self._replicate.fishing.catchability[months, 0, 0] * self._selectivity[0])
         log_F = per_effort + np.log(planned.effort[months, 0])
         return {
             "median": math.exp(log_F.mean()),
@@ -105,10 +105,10 @@ class TaggedSizes:
 
     @cached_property
     def M(self) -> float:
-        return float(self._scenario.M_of_both_sexes(self._scenario.at_age.age) @ self._scenario.tagged_ages)
+        return float(self._ocean.M_of_both_sexes(self._ocean.at_age.age) @ self._ocean.tagged_ages)
 
     def M_curve(self) -> Curve:
-        settings = self._scenario.settings
+        settings = self._ocean.settings
 
         def value(text: str) -> float:
             if not text:
@@ -119,13 +119,13 @@ class TaggedSizes:
                 return math.nan
             if sex:
                 return settings.mortality.at(age, settings.growth)[SEXES.index(sex)]
-            return float(self._scenario.M_of_both_sexes(np.array(age)))
+            return float(self._ocean.M_of_both_sexes(np.array(age)))
 
         ages = np.arange(0, settings.stock.max_age + 0.125, 0.25)
         return Curve(value, ["", *map(label, ages), *(label(sex, age) for sex in SEXES for age in ages)])
 
 
-def _geometric_mean(values: Array) -> float:
+def _geometric_mean(values: Floats) -> float:
     if not len(values):
         return math.nan
     return math.exp(np.log(values).mean()) if values.all() else 0.0

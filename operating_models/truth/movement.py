@@ -9,20 +9,20 @@ from simtest.contracts.quantities import label
 from simtest.contracts.truth import Curve
 
 from ..movement.matrices import between_regions
-from ..world import World
+from ..replicate import Replicate
 from .labels import Quantities
 
 
-def quantities(world: World) -> Quantities:
-    return {"movement": lambda: _movement(world)}
+def quantities(replicate: Replicate) -> Quantities:
+    return {"movement": lambda: _movement(replicate)}
 
 
-def _movement(world: World) -> Curve:
+def _movement(replicate: Replicate) -> Curve:
     """The monthly matrix, averaged over the year and the tagged ages."""
-    scenario = world.scenario
-    regions = list(enumerate(scenario.regions))
-    moves = between_regions(world.settings.movement, scenario.regions, scenario.areas, scenario.at_age.age)
-    monthly = np.tensordot(scenario.tagged_ages, moves.mean(axis=0), 1)
+    ocean = replicate.ocean
+    regions = list(enumerate(ocean.regions))
+    moves = between_regions(replicate.settings.movement, ocean.regions, ocean.areas, ocean.at_age.age)
+    monthly = np.tensordot(ocean.tagged_ages, moves.mean(axis=0), 1)
     pairs = {label(origin, to): (i, j) for i, origin in regions for j, to in regions}
 
     def value(text: str) -> float:

@@ -36,7 +36,7 @@ class OperatingModel:
 
     `sources` says where each value comes from, by dotted key or the key of a whole table; a value without
     one is described as assumed. `plot` draws one replicate as a page. `condition` serves
-    `simtest condition`. `idle` names the settings that others leave without effect, each with the reason.
+    `simtest condition`. `without_effect` names the settings that others overrule, each with the reason.
     """
 
     name: str
@@ -47,7 +47,7 @@ class OperatingModel:
     sources: Mapping[str, str] = field(default_factory=dict)
     plot: Callable[[Any, Streams], "Figure"] | None = None
     condition: Conditioner | None = None
-    idle: Callable[[Any], Mapping[str, str]] | None = None
+    without_effect: Callable[[Any], Mapping[str, str]] | None = None
 
     def configure(self, *changes: Mapping[str, Any], place: str = "") -> Settings:
         """Checked settings: the model's own values, with each table of changes laid over them in turn."""
@@ -58,8 +58,8 @@ class OperatingModel:
 
     def in_vain(self, settings: Settings, changes: Mapping[str, Any]) -> dict[str, str]:
         """Those of the changes that have no effect under these settings: the cause, by dotted key."""
-        idle = self.idle(settings) if self.idle else {}
-        return {key: f"has no effect, since {idle[key]}" for key, _ in leaves(changes) if key in idle}
+        causes = self.without_effect(settings) if self.without_effect else {}
+        return {key: f"has no effect, since {causes[key]}" for key, _ in leaves(changes) if key in causes}
 
     def changed(self, changes: Mapping[str, Any]) -> Settings:
         """As `configure`, for a user's changes, of which none may be in vain."""

@@ -37,7 +37,7 @@ def scenarios(base: Table, cases: Sequence[Table], vary: Table, folder: Path, pl
             scenario, in_vain = _scenario(name or "base", layers, named | varied, folder)
             found.append(scenario)
             fruitless.append(in_vain)
-    # A setting may be idle in some scenarios, as K is where the curve varies, but not in all that have it.
+    # A setting may have no effect in some scenarios, as K is where the curve varies, but not in all that have it.
     for key, cause in (item for in_vain in fruitless for item in in_vain.items()):
         if all(other.get(key, cause) for other in fruitless):
             raise InputError(f"{key}: {cause}")

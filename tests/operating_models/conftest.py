@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from simtest.builtin.operating_models import presets
-from simtest.builtin.operating_models.world import World
+from simtest.builtin.operating_models.replicate import Replicate
 
 from simtest.contracts.streams import Streams
 
@@ -35,12 +35,12 @@ def plain():
 
 
 @pytest.fixture(scope="session")
-def plain_worlds():
+def plain_replicates():
     """Replicates of the plain stock, with all that is hidden from an estimator."""
 
     def simulate(*changes, replicates=1):
         settings = presets.skipjack.configure(PLAIN, *changes)
-        return [World(settings, Streams(1, replicate)) for replicate in range(replicates)]
+        return [Replicate(settings, Streams(1, replicate)) for replicate in range(replicates)]
 
     return simulate
 

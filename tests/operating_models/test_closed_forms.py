@@ -35,13 +35,13 @@ def test_recaptures_are_maunders_baranov_catch(plain, agrees):
     assert by_month(plain(changes, EXPECTED)[0]) == pytest.approx(catch, rel=1e-5)
 
 
-def test_every_fate_takes_its_share_of_the_hazard(plain_worlds, agrees):
+def test_every_fate_takes_its_share_of_the_hazard(plain_replicates, agrees):
     changes = {"tag_types.conventional": {"shedding_rate": 0.3, "tagging_mortality": 0.2}}
-    worlds = plain_worlds(changes, {"movement.emigration": 0.4}, replicates=30)
+    runs = plain_replicates(changes, {"movement.emigration": 0.4}, replicates=30)
     rates = np.array([M, 0.2, 0.3, 0.4, F])
     at_large = np.exp(-2 * rates.sum())
     shares = np.append(at_large, (1 - at_large) * rates / rates.sum())
-    agrees([np.bincount(world.fates.fate) for world in worlds], RELEASED * shares)
+    agrees([np.bincount(run.fates.fate) for run in runs], RELEASED * shares)
 
 
 def test_landings_are_the_baranov_catch_of_a_fished_equilibrium(plain, agrees):
@@ -87,38 +87,40 @@ def test_double_tags_follow_bayliff_and_mobrand(plain, agrees):
     assert counted(plain(changes, EXPECTED)[0]) == pytest.approx(np.array(formulas), rel=1e-4)
 
 
-def test_tagged_fish_and_the_stock_reach_the_stationary_distribution(plain, plain_worlds, agrees):
+def test_tagged_fish_and_the_stock_reach_the_stationary_distribution(plain, plain_replicates, agrees):
     def late_shares(replicate):
         recaptures = plain(THREE_REGIONS, {"releases.regions": "a"}, low_M, replicate=replicate)[0].recaptures
         return recaptures.loc[recaptures["date"] >= "2001-07", "region"].value_counts(True, sort=False)
 
     low_M = {"mortality.M": 0.1, "releases.number": 4000}
     agrees([late_shares(r) for r in range(25)], STATIONARY)
-    oldest = plain_worlds(THREE_REGIONS)[0].population.numbers[-1, :, 0, -1]
+    oldest = plain_replicates(THREE_REGIONS)[0].population.numbers[-1, :, 0, -1]
     assert oldest / oldest.sum() == pytest.approx(STATIONARY, rel=1e-6)
 
 
 @pytest.mark.parametrize("layout", ["all", "line"])
-def test_mixing_keeps_fish_in_proportion_to_the_regions(plain_worlds, layout):
+def test_mixing_keeps_fish_in_proportion_to_the_regions(plain_replicates, layout):
     changes = {
         "regions": {"a.share": 1, "b.share": 2, "c.share": 5},
         "movement": {"rate": 3, "layout": layout},
     }
-    numbers = plain_worlds(changes)[0].population.numbers[-1].sum(axis=(1, 2))
+    numbers = plain_replicates(changes)[0].population.numbers[-1].sum(axis=(1, 2))
     assert numbers / numbers.sum() == pytest.approx(np.array([1, 2, 5]) / 8)
 
 
 @pytest.mark.parametrize(("step", "months"), [("month", 1), ("quarter", 3)])
-def test_the_unfished_equilibrium(plain_worlds, agrees, step, months):
+def test_the_unfished_equilibrium(plain_replicates, agrees, step, months):
     unfished = {"fleets.purse_seine.effort.level": 0, "study.step": step, "releases.number": 0}
     survival = np.exp(-M * months / 12)
     numbers = R0 * months / 12 * survival ** np.arange(60 // months + 1)
     numbers[-1] /= 1 - survival
-    steady = plain_worlds(unfished, {"recruitment.steepness": 0.6})[0].population.numbers
+    steady = plain_replicates(unfished, {"recruitment.steepness": 0.6})[0].population.numbers
     for month in (0, 21):
         assert steady[month].sum(axis=(0, 1)) == pytest.approx(numbers, rel=1e-10)
-    noisy = plain_worlds(unfished, {"recruitment": {"sigma": 0.6, "autocorrelation": 0.7}}, replicates=300)
-    agrees([world.population.numbers[21].sum() for world in noisy], numbers.sum())
+    noisy = plain_replicates(
+        unfished, {"recruitment": {"sigma": 0.6, "autocorrelation": 0.7}}, replicates=300
+    )
+    agrees([run.population.numbers[21].sum() for run in noisy], numbers.sum())
 
 
 def test_a_fished_equilibrium_has_beverton_and_holts_recruitment(plain):
@@ -132,18 +134,18 @@ def test_a_fished_equilibrium_has_beverton_and_holts_recruitment(plain):
 
 
 @pytest.mark.parametrize("step", ["month", "quarter"])
-def test_a_seasonal_stock_starts_in_its_yearly_cycle(plain_worlds, step):
+def test_a_seasonal_stock_starts_in_its_yearly_cycle(plain_replicates, step):
     changes = {
         "study": {"start": "1999-08", "step": step},
         "recruitment.season": [3, 1, 0, 0, 0, 0, 1, 0, 0, 0, 0, 2],
         "fleets.purse_seine.effort": {"seasonality": 0.8, "regions.a.peak_month": 2},
         "movement.absence": {"share": 0.5, "return_share": 0.7},
     }
-    numbers = plain_worlds(THREE_REGIONS, changes)[0].population.numbers
+    numbers = plain_replicates(THREE_REGIONS, changes)[0].population.numbers
     assert numbers[12:24] == pytest.approx(numbers[:12], rel=1e-9)
 
 
-def test_the_sex_ratio_at_age(plain, plain_worlds, agrees):
+def test_the_sex_ratio_at_age(plain, plain_replicates, agrees):
     changes = {
         "mortality": {"curve": "broken_stick", "female": 2.4, "male": 1.8, "breaks": [0.5, 1, 2]},
         "stock.female_share": 0.46,
@@ -155,13 +157,13 @@ def test_the_sex_ratio_at_age(plain, plain_worlds, agrees):
     excess = 0.6 * np.array([0, 0.125, 0.5, 2.5])
     share = 0.46 * np.exp(-excess) / (0.46 * np.exp(-excess) + 0.54)
     classes = (12 * ages).astype(int)
-    females, males = plain_worlds(changes)[0].population.numbers[-1, 0][:, classes]
+    females, males = plain_replicates(changes)[0].population.numbers[-1, 0][:, classes]
     assert females / (females + males) == pytest.approx(share)
     samples = [plain(changes, replicate=r)[0].sex_ratios.set_index("age") for r in range(60)]
     agrees([sample.loc[ages, "females"] / 500 for sample in samples], share)
 
 
-def test_tagged_fish_meet_the_same_rates_as_their_cohort(plain_worlds, agrees):
+def test_tagged_fish_meet_the_same_rates_as_their_cohort(plain_replicates, agrees):
     """Fish tagged as recruits are caught as the stock's own recruits are, by year, region and fleet."""
     changes = {
         "growth.anchor_age": 0,
@@ -179,20 +181,22 @@ def test_tagged_fish_meet_the_same_rates_as_their_cohort(plain_worlds, agrees):
         "fleets.purse_seine.effort": {"seasonality": 0.8, "regions.a.intensity": 3},
         "fleets.longline": {"catchability": 1e-4, "selectivity": {"curve": "logistic", "rise_length": 55}},
     }
-    worlds = plain_worlds(THREE_REGIONS, changes, replicates=30)
-    stock, months = worlds[0].population, np.arange(24)
-    caught = (stock.exposure() * worlds[0].scenario.at_age.selectivity)[months, :, :, months]
+    runs = plain_replicates(THREE_REGIONS, changes, replicates=30)
+    stock, months = runs[0].population, np.arange(24)
+    caught = (stock.exposure() * runs[0].ocean.at_age.selectivity)[months, :, :, months]
     of_cohort = 9000 * caught.reshape(2, 12, 3, 2).sum(axis=1) / stock.recruits[0]
 
-    def counted(world):
-        captures = world.captures
+    def counted(run):
+        captures = run.captures
         cells = (captures.time // 12, captures.region, captures.fleet)
         return np.histogramdd(cells, [range(3), range(4), range(3)], weights=captures.count)[0]
 
-    agrees([counted(world) for world in worlds], of_cohort)
-    schools = plain_worlds(THREE_REGIONS, changes, {"schools.size": 10}, replicates=30)
-    agrees([counted(world) for world in schools], of_cohort)
-    assert counted(plain_worlds(THREE_REGIONS, changes, EXPECTED)[0]) == pytest.approx(of_cohort, rel=1e-6)
+    agrees([counted(run) for run in runs], of_cohort)
+    schools = plain_replicates(THREE_REGIONS, changes, {"schools.size": 10}, replicates=30)
+    agrees([counted(run) for run in schools], of_cohort)
+    assert counted(plain_replicates(THREE_REGIONS, changes, EXPECTED)[0]) == pytest.approx(
+        of_cohort, rel=1e-6
+    )
 
 
 def test_noise_free_data_are_the_mean_of_noisy_data(plain, agrees):

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from simtest.builtin.operating_models import presets
-from simtest.builtin.operating_models.tagging.fates import Fate
-from simtest.builtin.operating_models.world import World
+from simtest.builtin.operating_models.recapture.fates import Fate
+from simtest.builtin.operating_models.replicate import Replicate
 
 import simtest
 from simtest.contracts.streams import Streams
@@ -75,14 +75,14 @@ def assert_same_tables(one, other, **leeway):
 
 @given(PRESETS, CHANGES, SEEDS)
 def test_every_released_fish_has_exactly_one_fate(preset, changes, seed):
-    world = World(configured(preset, changes), Streams(seed))
-    fates, captures = world.fates, world.captures
+    run = Replicate(configured(preset, changes), Streams(seed))
+    fates, captures = run.fates, run.captures
     assert sum((fates.fate == fate).sum() for fate in Fate) == changes["releases.number"]
     assert np.array_equal(captures.fish, np.flatnonzero(fates.fate == Fate.CAUGHT))
     assert (captures.first_on | captures.second_on).all()
-    assert (fates.time >= world.scenario.programme.time[world.fish.batch]).all()
-    assert np.array_equal(fates.fate == Fate.AT_LARGE, fates.time == world.scenario.calendar.months)
-    assert (world.fishing.F[captures.time.astype(int), captures.region, captures.fleet] > 0).all()
+    assert (fates.time >= run.ocean.programme.time[run.fish.batch]).all()
+    assert np.array_equal(fates.fate == Fate.AT_LARGE, fates.time == run.ocean.calendar.months)
+    assert (run.fishing.F[captures.time.astype(int), captures.region, captures.fleet] > 0).all()
 
 
 @given(PRESETS, CHANGES, SEEDS, st.booleans())
@@ -95,13 +95,13 @@ def test_nothing_is_negative(preset, changes, seed, expected):
         assert np.isfinite(numbers.filter(["count", "effort", "catch_t"])).all(axis=None), name
     for quantity in ("F", "biomass", "spawning_biomass", "recruitment", "M", "movement"):
         assert min(truth.labelled(quantity).values()) >= 0
-    assert (World(settings, Streams(seed)).population.numbers >= 0).all()
+    assert (Replicate(settings, Streams(seed)).population.numbers >= 0).all()
 
 
 @given(PRESETS, CHANGES, SEEDS)
 def test_movement_conserves_fish(preset, changes, seed):
     changes = changes | {"movement.absence": {"share": 0.4, "return_share": 1}}
-    dynamics = World(configured(preset, changes), Streams(seed)).scenario.dynamics
+    dynamics = Replicate(configured(preset, changes), Streams(seed)).ocean.dynamics
     numbers = np.random.default_rng(seed).random(dynamics.unfished.shape[1:])
     for month in range(12):
         assert dynamics.moved(numbers, month).sum(axis=0) == pytest.approx(numbers.sum(axis=0), rel=1e-10)

@@ -7,7 +7,7 @@ from pydantic import Field
 from simtest.contracts.settings import Settings, setting
 from simtest.units import Duration, Length, Probability
 
-from ..fields import Ages, Lengths, Weights
+from ..setting_types import Ages, Lengths, Weights
 
 MOST_SAMPLED = 1_000_000
 

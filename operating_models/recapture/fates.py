@@ -10,10 +10,10 @@ from enum import IntEnum
 
 import numpy as np
 
-from ..fields import Array
-from ..scenario import Scenario
-from .draws import Draws, subkeys
-from .programme import Captures, Fish
+from ..arrays import Floats, Ints
+from ..ocean import Ocean
+from ..tagging.draws import Draws, subkeys
+from ..tagging.programme import Captures, Fish
 
 
 class Fate(IntEnum):
@@ -27,20 +27,20 @@ class Fate(IntEnum):
 
 @dataclass(frozen=True)
 class Fates:
-    fate: Array  # [fish]
-    time: Array  # [fish]
+    fate: Ints  # [fish]
+    time: Floats  # [fish]
     captures: Captures
 
 
-def follow(scenario: Scenario, fish: Fish, F: Array, multipliers: Array, draws: Draws) -> Fates:
+def follow(ocean: Ocean, fish: Fish, F: Floats, multipliers: Floats, draws: Draws) -> Fates:
     """`F` is [month, region, fleet] and `multipliers` has an element for each release group."""
-    programme, calendar = scenario.programme, scenario.calendar
+    programme, calendar = ocean.programme, ocean.calendar
     released = programme.time[fish.batch]
     born = programme.birth_step(fish.batch, fish.age)
-    first_tag, second_tag = _tag_lives(scenario, fish, draws)
+    first_tag, second_tag = _tag_lives(ocean, fish, draws)
 
     time, fate = np.full(len(released), float(calendar.months)), np.zeros(len(released), dtype=np.int8)
-    risks = {Fate.SHED: np.maximum(first_tag, second_tag)} | _lives(scenario, fish, born, draws)
+    risks = {Fate.SHED: np.maximum(first_tag, second_tag)} | _lives(ocean, fish, born, draws)
     for cause, life in risks.items():
         ends = released + life
         np.putmask(fate, ends < time, cause)
@@ -48,12 +48,12 @@ def follow(scenario: Scenario, fish: Fish, F: Array, multipliers: Array, draws: 
 
     region = programme.region[fish.batch]
     if len(released):
-        _fish_for(scenario, fish, _SummedF(scenario, F, born), multipliers, draws, time, fate, region)
+        _fish_for(ocean, fish, _SummedF(ocean, F, born), multipliers, draws, time, fate, region)
 
     caught = np.flatnonzero(fate == Fate.CAUGHT)
     when, where = time[caught], region[caught]
     month = calendar.month(when)
-    by_fleet = F[month, where] * scenario.at_age.selectivity.T[scenario.age_class(month, born[caught])]
+    by_fleet = F[month, where] * ocean.at_age.selectivity.T[ocean.age_class(month, born[caught])]
     at_liberty = when - released[caught]
     captures = Captures(
         fish=caught,
@@ -68,9 +68,9 @@ def follow(scenario: Scenario, fish: Fish, F: Array, multipliers: Array, draws: 
     return Fates(fate, time, captures)
 
 
-def _tag_lives(scenario: Scenario, fish: Fish, draws: Draws) -> tuple[Array, Array]:
+def _tag_lives(ocean: Ocean, fish: Fish, draws: Draws) -> tuple[Floats, Floats]:
     """Months until each tag is shed; zero for a second tag that was never put on."""
-    programme, losses = scenario.programme, scenario.losses
+    programme, losses = ocean.programme, ocean.losses
     tag_type = programme.tag_type[fish.batch]
     luck = draws.exponential("first tag", fish.key)
     first = losses.shedding.months_until(tag_type, fish.tagger, luck)
@@ -84,30 +84,29 @@ def _tag_lives(scenario: Scenario, fish: Fish, draws: Draws) -> tuple[Array, Arr
     return first, second
 
 
-def _lives(scenario: Scenario, fish: Fish, born: Array, draws: Draws) -> dict[Fate, Array]:
+def _lives(ocean: Ocean, fish: Fish, born: Ints, draws: Draws) -> dict[Fate, Floats]:
     """Months from release until each cause but fishing would remove the fish."""
-    lives = {Fate.DIED: _natural_life(scenario, fish, born, draws)}
-    deaths, emigration = scenario.losses.deaths, scenario.dynamics.emigration
+    lives = {Fate.DIED: _natural_life(ocean, fish, born, draws)}
+    deaths, emigration = ocean.losses.deaths, ocean.dynamics.emigration
     if deaths.rate.any() or (deaths.kept < 1).any():
         luck = draws.exponential("tagging death", fish.key)
         lives[Fate.DIED_OF_TAGGING] = deaths.months_until(
-            scenario.programme.tag_type[fish.batch], fish.tagger, luck
+            ocean.programme.tag_type[fish.batch], fish.tagger, luck
         )
     if emigration:
         lives[Fate.EMIGRATED] = draws.exponential("emigration", fish.key) * (12 / emigration)
     return lives
 
 
-def _natural_life(scenario: Scenario, fish: Fish, born: Array, draws: Draws) -> Array:
-    M, calendar = scenario.at_age.M / 12, scenario.calendar
+def _natural_life(ocean: Ocean, fish: Fish, born: Ints, draws: Draws) -> Floats:
+    M, calendar = ocean.at_age.M / 12, ocean.calendar
     luck = draws.exponential("natural death", fish.key)
     if (M[0, 0] == M).all():
         return luck / M[0, 0]
-    released = scenario.programme.time[fish.batch]
+    released = ocean.programme.time[fish.batch]
     age = calendar.first + released - born * calendar.step
     male = (
-        draws.uniform("sex", fish.key)
-        > scenario.at_age.females[scenario.age_class(calendar.month(released), born)]
+        draws.uniform("sex", fish.key) > ocean.at_age.females[ocean.age_class(calendar.month(released), born)]
     )
     # The last class has no upper age.
     edges = np.append(np.arange(M.shape[1]) * calendar.step, 1e6)
@@ -121,14 +120,14 @@ def _natural_life(scenario: Scenario, fish: Fish, born: Array, draws: Draws) -> 
 class _SummedF:
     """F summed over time for each cohort of tagged fish and each place, as tracks laid end to end."""
 
-    def __init__(self, scenario: Scenario, F: Array, born: Array) -> None:
-        first, oldest = scenario.programme.first_month, born.min()
+    def __init__(self, ocean: Ocean, F: Floats, born: Ints) -> None:
+        first, oldest = ocean.programme.first_month, born.min()
         self.born = born
         cohorts = np.arange(oldest, born.max() + 1)
-        months = np.arange(first, scenario.calendar.months)
-        selectivity = scenario.at_age.selectivity.T[scenario.age_class(months, cohorts[:, None])]
+        months = np.arange(first, ocean.calendar.months)
+        selectivity = ocean.at_age.selectivity.T[ocean.age_class(months, cohorts[:, None])]
         # A spare month closes each track. No fleet fishes where absent fish are.
-        monthly = np.zeros((len(cohorts), len(scenario.dynamics.entry), len(months) + 1))
+        monthly = np.zeros((len(cohorts), len(ocean.dynamics.entry), len(months) + 1))
         monthly[:, : F.shape[1], :-1] = np.einsum("trf,ctf->crt", F[first:] / 12, selectivity)
         # No fish outlives this much, and more would cost the sums their precision.
         self._monthly = np.minimum(monthly.ravel(), 1e6)
@@ -137,38 +136,38 @@ class _SummedF:
         self._length = monthly.shape[2]
         self._cohort_start = (born - oldest) * monthly[0].size - first
 
-    def at_most(self, start: Array, stop: Array) -> Array:
+    def at_most(self, start: Floats, stop: Floats) -> Floats:
         """A bound on the F that a fish of any cohort, in any place, meets between two times."""
         return self._heaviest[stop.astype(np.int64) + 1] - self._heaviest[start.astype(np.int64)]
 
-    def track(self, fish: Array, place: Array) -> Array:
+    def track(self, fish: Ints, place: Ints) -> Ints:
         return self._cohort_start[fish] + place * self._length
 
-    def at(self, track: Array, time: Array) -> Array:
+    def at(self, track: Ints, time: Floats) -> Floats:
         month = time.astype(np.int64)
         cell = track + month
         return self._summed[cell] + self._monthly[cell] * (time - month)
 
-    def time_of(self, track: Array, summed: Array) -> Array:
+    def time_of(self, track: Ints, summed: Floats) -> Floats:
         cell = np.searchsorted(self._summed, summed, side="right") - 1
         # Rounding must not carry a capture into the next month, in which no fleet may fish.
         return cell - track + np.minimum((summed - self._summed[cell]) / self._monthly[cell], 1 - 1e-9)
 
 
 def _fish_for(
-    scenario: Scenario,
+    ocean: Ocean,
     fish: Fish,
     summed: _SummedF,
-    multipliers: Array,
+    multipliers: Floats,
     draws: Draws,
-    time: Array,
-    fate: Array,
-    region: Array,
+    time: Floats,
+    fate: Ints,
+    region: Ints,
 ) -> None:
     """Bring `time`, `fate` and `region` up to date with the fish that are caught or that move."""
-    programme, schools, moves = scenario.programme, scenario.settings.schools, scenario.dynamics.moves
+    programme, schools, moves = ocean.programme, ocean.settings.schools, ocean.dynamics.moves
     released = programme.time[fish.batch]
-    mixed = released + 12 * scenario.settings.mixing.duration
+    mixed = released + 12 * ocean.settings.mixing.duration
     multiplier = multipliers[programme.group][fish.batch]
     schooling = schools.size > 1 and schools.duration > 0
     if schooling:
@@ -180,7 +179,7 @@ def _fish_for(
         endurance = draws.exponential("fishing", fish.key)
 
     followed = time > released
-    if not schooling and not scenario.settings.movement.absence.share:
+    if not schooling and not ocean.settings.movement.absence.share:
         # Most fish would outlast even the heaviest fishing, and need not be followed.
         followed &= endurance <= np.maximum(multiplier, 1) * summed.at_most(released, time)
     free = np.flatnonzero(followed)
@@ -214,8 +213,8 @@ def _fish_for(
             key = (
                 np.where(month + 1 < parted[who], school[who], fish.key[who]) if schooling else fish.key[who]
             )
-            number = scenario.calendar.first + month
-            chances = moves[number % 12, scenario.age_class(month, summed.born[who]), region[who]]
+            number = ocean.calendar.first + month
+            chances = moves[number % 12, ocean.age_class(month, summed.born[who]), region[who]]
             region[who] = draws.choice("movement", subkeys(key, number), chances)
             gone = region[free] == moves.shape[-1]
             time[free[gone]], fate[free[gone]] = now[gone], Fate.EMIGRATED

@@ -15,12 +15,13 @@ from simtest.contracts.dates import month_number, month_start, period_label
 from simtest.contracts.settings import Settings, setting
 from simtest.units import Duration
 
-from .fields import Array, Month
+from .arrays import Days, Floats, Ints
+from .setting_types import Month
 
 MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
 
 
-class Study(Settings):
+class Span(Settings):
     start: Month | None = setting(
         None, "First month of the fishery's data; by default that of the first release"
     )
@@ -42,7 +43,7 @@ class Calendar:
     step: int
 
     @cached_property
-    def numbers(self) -> Array:
+    def numbers(self) -> Ints:
         return self.first + np.arange(self.months)
 
     @cached_property
@@ -50,7 +51,7 @@ class Calendar:
         return [period_label(month) for month in self.numbers]
 
     @cached_property
-    def _first_days(self) -> Array:
+    def _first_days(self) -> Days:
         return month_start(self.first + np.arange(self.months + 1)).astype("datetime64[D]")
 
     @property
@@ -61,12 +62,12 @@ class Calendar:
     def end(self) -> pd.Timestamp:
         return pd.Timestamp(self.last_day.astype("datetime64[s]"))
 
-    def time(self, days: Array) -> Array:
+    def time(self, days: Days) -> Floats:
         """Model time at the start of each day."""
         month = month_number(days) - self.first
         return month + (days - self._first_days[month]) / np.diff(self._first_days)[month]
 
-    def day(self, time: Array) -> Array:
+    def day(self, time: Floats) -> Days:
         """The day in which each model time falls."""
         month = self.month(time)
         length = np.diff(self._first_days).astype(np.int64)[month]
@@ -74,5 +75,5 @@ class Calendar:
         within = ((time - month) * length + 1e-9).astype(np.int64)
         return self._first_days[month] + np.minimum(within, length - 1)
 
-    def month(self, time: Array) -> Array:
+    def month(self, time: Floats) -> Ints:
         return np.minimum(time.astype(np.int64), self.months - 1)

@@ -20,7 +20,7 @@ def test_a_change_that_would_have_no_effect_is_refused():
         experiment(scenarios=[{"name": "a"}, {"name": "b", "growth": {"K": 0.3}}])
 
 
-def test_a_setting_may_be_idle_in_some_scenarios():
+def test_a_setting_may_have_no_effect_in_some_scenarios():
     model = {"preset": "bigeye", "growth.K": 0.3}
     assert (
         len(experiment(operating_model=model, vary={"growth.curve": ["cessation", "richards"]}).scenarios)

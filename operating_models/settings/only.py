@@ -8,7 +8,7 @@ from typing import Any
 
 from simtest.contracts.settings import refusal
 
-from .fields import require_known
+from ..setting_types import require_known
 
 # Each table, and the tables whose keys refer to its entries. A star stands for every name.
 _TABLES = {

@@ -1,24 +1,24 @@
-"""Whatever follows from the settings alone, worked out once for all replicates of a scenario."""
+"""Whatever follows from the settings alone, worked out once for all replicates."""
 
 from functools import cached_property
 
 import numpy as np
 
+from .arrays import Floats, Ints, shares
 from .biology.dynamics import Dynamics
 from .biology.stock import at_age
-from .fields import Array, shares
 from .fleets.effort import Pattern, pattern
 from .movement.matrices import between_places
-from .settings import Ocean
+from .settings import OceanSettings
 from .tagging.loss import losses
 from .tagging.programme import EXPECTED_LENGTHS, Programme
 from .tagging.reporting import stated_rates
 
 
-class Scenario:
+class Ocean:
     """Arrays are indexed by region, fleet and tag type in the order of the lists of their names."""
 
-    def __init__(self, settings: Ocean) -> None:
+    def __init__(self, settings: OceanSettings) -> None:
         if settings.expected and not settings.keep_process_noise:
             settings = settings.without_process_noise()
         self.settings, self.calendar = settings, settings.calendar
@@ -54,7 +54,7 @@ class Scenario:
         return [pattern(fleet, self.regions, self.areas, numbers) for fleet in self.settings.fleets.values()]
 
     @cached_property
-    def initial_F(self) -> Array:
+    def initial_F(self) -> Floats:
         """[month of year, region, fleet]: the first year's mean F, times `stock.initial_fishing`."""
         means = [
             planned.F * np.exp((planned.effort_sigma**2 + fleet.sigma**2) / 2)
@@ -65,24 +65,24 @@ class Scenario:
         )
 
     @cached_property
-    def start(self) -> Array:
+    def start(self) -> Floats:
         """The equilibrium that the stock starts from [month of year, place, sex, age]."""
         return self.dynamics.equilibrium(self.initial_F)
 
     @cached_property
-    def tagged_ages(self) -> Array:
+    def tagged_ages(self) -> Floats:
         """The share of the releases in each age class: the weights of "at the tagged sizes"."""
         programme = self.programme
         batch, age = programme.even_sample(EXPECTED_LENGTHS if self.settings.expected else 200)
         classes = self.age_class(self.calendar.month(programme.time[batch]), programme.birth_step(batch, age))
         return shares(np.bincount(classes, programme.weight[batch], len(self.at_age.age)))
 
-    def age_class(self, month: Array | int, birth_step: Array) -> Array:
+    def age_class(self, month: Ints | int, birth_step: Ints) -> Ints:
         """The class of a cohort in a month from the study's start."""
         steps = (self.calendar.first + month) // self.calendar.step - birth_step
         return np.clip(steps, 0, len(self.at_age.age) - 1)
 
-    def M_of_both_sexes(self, age: Array) -> Array:
+    def M_of_both_sexes(self, age: Floats) -> Floats:
         """M at any age, averaged over the sexes that are alive at it."""
         entered = self.at_age.age - self.at_age.age[0]
         females = np.interp(age, entered, self.at_age.females)
@@ -90,14 +90,14 @@ class Scenario:
         return male + females * (female - male)
 
 
-_recent: list[tuple[Ocean, Scenario]] = []
+_recent: list[tuple[OceanSettings, Ocean]] = []
 
 
-def scenario_of(settings: Ocean) -> Scenario:
+def ocean_of(settings: OceanSettings) -> Ocean:
     """Settings hold tables and so have no hash: the last few are recognised by identity."""
-    for known, scenario in _recent[:]:
+    for known, ocean in _recent[:]:
         if known is settings:
-            return scenario
-    scenario = Scenario(settings)
-    _recent[:] = [(settings, scenario), *_recent[:3]]
-    return scenario
+            return ocean
+    ocean = Ocean(settings)
+    _recent[:] = [(settings, ocean), *_recent[:3]]
+    return ocean

@@ -7,23 +7,23 @@ import numpy as np
 from simtest.contracts.streams import Streams
 from simtest.units import DAYS_PER_YEAR
 
+from .arrays import Floats, Ints
 from .biology.population import Population, project
-from .fields import Array
 from .fleets.fishing import Fishing, draw_fishing
-from .scenario import scenario_of
-from .settings import Ocean
+from .ocean import ocean_of
+from .recapture.expected import expected_captures
+from .recapture.fates import Fates, follow
+from .settings import OceanSettings
 from .tagging.draws import Draws
-from .tagging.expected import expected_captures
-from .tagging.fates import Fates, follow
 from .tagging.programme import Captures, Fish
 
 
-class World:
+class Replicate:
     """Every process has its own stream, so the order in which the parts are read changes nothing."""
 
-    def __init__(self, settings: Ocean, streams: Streams) -> None:
-        self.scenario = scenario_of(settings)
-        self.settings = self.scenario.settings
+    def __init__(self, settings: OceanSettings, streams: Streams) -> None:
+        self.ocean = ocean_of(settings)
+        self.settings = self.ocean.settings
         # A fresh set, since the parts are drawn later, when the caller may have drawn from its own.
         self.streams = Streams(streams.seed, streams.replicate)
         self.draws = Draws(self.streams)
@@ -31,26 +31,26 @@ class World:
 
     @cached_property
     def _planned(self) -> Fishing:
-        return draw_fishing(self.settings.fleets, self.scenario.patterns, self.scenario.areas, self.streams)
+        return draw_fishing(self.settings.fleets, self.ocean.patterns, self.ocean.areas, self.streams)
 
     @cached_property
     def population(self) -> Population:
-        scenario = self.scenario
-        deviations = self.settings.recruitment.deviations(scenario.calendar, self.streams["recruitment"])
-        return project(scenario.dynamics, scenario.calendar, scenario.start, self._planned, deviations)
+        ocean = self.ocean
+        deviations = self.settings.recruitment.deviations(ocean.calendar, self.streams["recruitment"])
+        return project(ocean.dynamics, ocean.calendar, ocean.start, self._planned, deviations)
 
     @property
     def fishing(self) -> Fishing:
         return self.population.fishing if self._planned.responds else self._planned
 
     @cached_property
-    def multipliers(self) -> Array:
+    def multipliers(self) -> Floats:
         """The mixing multiplier of each release group."""
-        return self.settings.mixing.multipliers(self.draws, self.scenario.programme.group_key)
+        return self.settings.mixing.multipliers(self.draws, self.ocean.programme.group_key)
 
     @cached_property
     def fish(self) -> Fish:
-        programme, taggers = self.scenario.programme, self.scenario.losses.tagger_shares
+        programme, taggers = self.ocean.programme, self.ocean.losses.tagger_shares
         return (
             programme.kinds(taggers) if self.settings.expected else programme.individuals(self.draws, taggers)
         )
@@ -58,15 +58,15 @@ class World:
     @cached_property
     def fates(self) -> Fates:
         """What became of each individual. Noise-free data have none."""
-        return follow(self.scenario, self.fish, self.fishing.F, self.multipliers, self.draws)
+        return follow(self.ocean, self.fish, self.fishing.F, self.multipliers, self.draws)
 
     @cached_property
     def captures(self) -> Captures:
         if self.settings.expected:
-            return expected_captures(self.scenario, self.fish, self.fishing.F, self.multipliers)
+            return expected_captures(self.ocean, self.fish, self.fishing.F, self.multipliers)
         return self.fates.captures
 
-    def length(self, fish: Array, years_at_liberty: Array | float, occasion: str) -> Array:
+    def length(self, fish: Ints, years_at_liberty: Floats | float, occasion: str) -> Floats:
         """The true length of some tagged fish at release or at recapture."""
         growth = self.settings.growth
         length = growth.length(self.fish.age[fish] + growth.growing_time(years_at_liberty))
@@ -76,28 +76,28 @@ class World:
         return length * (1 + growth.cv * self.sampling.normal(process, self.fish.key[fish]))
 
     @cached_property
-    def capture_lengths(self) -> Array:
+    def capture_lengths(self) -> Floats:
         return self.length(self.captures.fish, self.captures.days / DAYS_PER_YEAR, "recapture")
 
     @cached_property
-    def tag_type_found(self) -> Array:
+    def tag_type_found(self) -> Ints:
         """For each capture, the type of the first tag if it is still on, or else of the second."""
-        programme, batch = self.scenario.programme, self.fish.batch[self.captures.fish]
+        programme, batch = self.ocean.programme, self.fish.batch[self.captures.fish]
         return np.where(self.captures.first_on, programme.tag_type[batch], programme.second_tag_type[batch])
 
     @cached_property
-    def reporting(self) -> Array:
+    def reporting(self) -> Floats:
         """The chance that each capture is reported."""
         captures = self.captures
         return self.settings.reporting_effects.applied(
-            self.scenario.reporting[captures.fleet, self.tag_type_found],
+            self.ocean.reporting[captures.fleet, self.tag_type_found],
             self.capture_lengths,
             captures.first_on & captures.second_on,
-            (captures.time - self.scenario.programme.first_month) / 12,
+            (captures.time - self.ocean.programme.first_month) / 12,
         )
 
     @cached_property
-    def reported(self) -> Array:
+    def reported(self) -> Floats:
         """How many fish of each capture are reported: 0 or 1, or a fraction in noise-free data."""
         if self.sampling is None:
             return self.captures.count * self.reporting

@@ -1,10 +1,9 @@
 """Types that the settings of several processes share."""
 
 from collections.abc import Iterable
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from simtest.contracts.dates import date_label, month_number, parse_date
@@ -12,11 +11,9 @@ from simtest.contracts.errors import suggest
 from simtest.contracts.settings import refusal
 from simtest.units import Duration, Length, Unit
 
-Array = NDArray[Any]
-
 
 def _date(spans: tuple[int, ...], example: str) -> BeforeValidator:
-    def convert(value: Any) -> str:
+    def convert(value: object) -> str:
         try:
             first, span = parse_date(value)
         except ValueError:
@@ -28,7 +25,7 @@ def _date(spans: tuple[int, ...], example: str) -> BeforeValidator:
     return BeforeValidator(convert)
 
 
-def _pair(value: Any) -> Any:
+def _pair(value: object) -> object:
     return value if isinstance(value, list | tuple) else (value, value)
 
 
@@ -38,7 +35,7 @@ def _ordered(pair: tuple[float, float]) -> tuple[float, float]:
     return pair
 
 
-def _equal_weights(value: Any) -> Any:
+def _equal_weights(value: object) -> object:
     if isinstance(value, str):
         return {value: 1.0}
     return dict.fromkeys(map(str, value), 1.0) if isinstance(value, list | tuple) else value
@@ -59,12 +56,6 @@ Weights = Annotated[dict[str, Amount], BeforeValidator(_equal_weights)]
 def month_of(date: str) -> int:
     """The month number of a checked date."""
     return int(month_number(np.datetime64(date)))
-
-
-def shares(weights: Iterable[float]) -> Array:
-    """Relative weights, scaled to sum to one."""
-    values = np.fromiter(weights, dtype=float)
-    return values / values.sum()
 
 
 def require_known(key: str, names: Iterable[str | None], known: Iterable[str], kind: str) -> None:

@@ -1,31 +1,30 @@
-"""All settings of the simulated ocean. Each section is defined beside its process."""
+"""The sections of the settings. That of a process is defined beside it."""
 
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Self
 
 from pydantic import model_validator
 
 from simtest.contracts.settings import Settings, setting
 
-from . import checks
-from .biology.growth import Growth
-from .biology.mortality import Mortality
-from .biology.recruitment import Recruitment
-from .biology.stock import Stock
-from .fields import month_of
-from .fleets.settings import Fleet
-from .movement.settings import Movement, Region
-from .named import narrowed
-from .observation.settings import Observation, Samples, Seeding
-from .study import MONTHS_IN, Calendar, Study
-from .tagging.loss import Tagger, TagType
-from .tagging.mixing import Mixing, Schools
-from .tagging.releases import Batch, Releases
-from .tagging.reporting import Rates, ReportingEffects
+from ..biology.growth import Growth
+from ..biology.mortality import Mortality
+from ..biology.recruitment import Recruitment
+from ..biology.stock import Stock
+from ..fleets.settings import Fleet
+from ..movement.settings import Movement, Region
+from ..setting_types import month_of
+from ..tagging.loss import Tagger, TagType
+from ..tagging.mixing import Mixing, Schools
+from ..tagging.releases import Batch, Releases
+from ..tagging.reporting import Rates, ReportingEffects
+from ..timeline import MONTHS_IN, Calendar, Span
+from .observation import Observation, Samples, Seeding
+from .only import narrowed
 
 
-class Ocean(Settings):
-    study: Study = setting({}, "The span of the study")
+class Sections(Settings):
+    study: Span = setting({}, "The span of the study")
     stock: Stock = setting(..., "Ages, sexes, weight and maturity")
     recruitment: Recruitment = setting(..., "Recruitment")
     growth: Growth = setting(..., "Growth")
@@ -55,13 +54,8 @@ class Ocean(Settings):
 
     @model_validator(mode="before")
     @classmethod
-    def _narrow(cls, values: Any) -> Any:
+    def _narrow(cls, values: object) -> object:
         return narrowed(values) if isinstance(values, Mapping) else values
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        checks.check(self)
-        return self
 
     @property
     def region_sizes(self) -> dict[str, float]:

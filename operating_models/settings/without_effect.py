@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from .settings import Ocean
+from .sections import Sections
 
 _GROWTH = {"von_bertalanffy": {"K"}, "richards": {"K", "shape"}, "cessation": {"rmax", "k"}}
 _MORTALITY = {
@@ -14,7 +14,7 @@ _RISE = {"rise_length", "rise_width"}
 _SELECTIVITY = {"flat": set(), "logistic": _RISE, "dome": _RISE | {"fall_length", "fall_width"}}
 
 
-def idle(settings: Ocean) -> dict[str, str]:
+def without_effect(settings: Sections) -> dict[str, str]:
     """Why each such setting has no effect, by dotted key."""
     found = _other_curves("growth", settings.growth.curve, _GROWTH)
     found |= _other_curves("mortality", settings.mortality.curve, _MORTALITY)

@@ -8,15 +8,15 @@ import numpy as np
 
 from simtest.units import DAYS_PER_YEAR
 
-from ..fields import Array
-from ..scenario import Scenario
-from .programme import Captures, Fish
+from ..arrays import Floats
+from ..ocean import Ocean
+from ..tagging.programme import Captures, Fish
 
 
-def expected_captures(scenario: Scenario, fish: Fish, F: Array, multipliers: Array) -> Captures:
+def expected_captures(ocean: Ocean, fish: Fish, F: Floats, multipliers: Floats) -> Captures:
     """`F` is [month, region, fleet] and `multipliers` has an element for each release group."""
-    kind, time, region, fleet, count = _caught(scenario, fish, F, multipliers)
-    programme, losses = scenario.programme, scenario.losses
+    kind, time, region, fleet, count = _caught(ocean, fish, F, multipliers)
+    programme, losses = ocean.programme, ocean.losses
     batch, tagger = fish.batch[kind], fish.tagger[kind]
     years = (time - programme.time[batch]) / 12
     first = losses.shedding.remaining(programme.tag_type[batch], tagger, years)
@@ -41,25 +41,25 @@ def expected_captures(scenario: Scenario, fish: Fish, F: Array, multipliers: Arr
     )
 
 
-def _caught(scenario: Scenario, fish: Fish, F: Array, multipliers: Array) -> list[Array]:
+def _caught(ocean: Ocean, fish: Fish, F: Floats, multipliers: Floats) -> list[Floats]:
     """Kind of fish, time, region, fleet and number of the captures, were no tag ever shed."""
-    programme, dynamics, at_age = scenario.programme, scenario.dynamics, scenario.at_age
+    programme, dynamics, at_age = ocean.programme, ocean.dynamics, ocean.at_age
     released, born = programme.time[fish.batch], programme.birth_step(fish.batch, fish.age)
-    mixed = released + 12 * scenario.settings.mixing.duration
+    mixed = released + 12 * ocean.settings.mixing.duration
     multiplier = multipliers[programme.group[fish.batch]]
     cell = programme.tag_type[fish.batch], fish.tagger
-    other_loss = scenario.losses.deaths.rate[cell] + dynamics.emigration
+    other_loss = ocean.losses.deaths.rate[cell] + dynamics.emigration
 
-    females = at_age.females[scenario.age_class(scenario.calendar.month(released), born)]
+    females = at_age.females[ocean.age_class(ocean.calendar.month(released), born)]
     alive = np.zeros((len(born), 2, len(dynamics.entry)))  # [kind, sex, place]
-    survivors = fish.count * scenario.losses.deaths.kept[cell]
+    survivors = fish.count * ocean.losses.deaths.kept[cell]
     alive[np.arange(len(born)), :, programme.region[fish.batch]] = (survivors * [females, 1 - females]).T
 
     found = []
-    grid = np.linspace(0, 1, scenario.settings.expected_slices + 1)
-    for month in range(programme.first_month, scenario.calendar.months):
+    grid = np.linspace(0, 1, ocean.settings.expected_slices + 1)
+    for month in range(programme.first_month, ocean.calendar.months):
         free = np.flatnonzero(released < month + 1)
-        age = scenario.age_class(month, born[free])
+        age = ocean.age_class(month, born[free])
         edges = np.column_stack([np.tile(month + grid, (len(free), 1)), mixed[free]])
         edges = np.sort(np.clip(edges, np.maximum(released[free], month)[:, None], month + 1))
         width = np.diff(edges)  # [kind, slice]
@@ -82,5 +82,5 @@ def _caught(scenario: Scenario, fish: Fish, F: Array, multipliers: Array) -> lis
 
         alive[free] *= np.exp(-summed[:, -1])
         if dynamics.moves is not None:
-            alive[free] = alive[free] @ dynamics.moves[(scenario.calendar.first + month) % 12, age]
+            alive[free] = alive[free] @ dynamics.moves[(ocean.calendar.first + month) % 12, age]
     return [np.concatenate(column) for column in zip(*found, strict=True)]

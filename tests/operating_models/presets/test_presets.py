@@ -4,7 +4,7 @@ import pickle
 import numpy as np
 import pytest
 from simtest.builtin.operating_models import presets
-from simtest.builtin.operating_models.settings import Ocean
+from simtest.builtin.operating_models.settings import OceanSettings
 
 import simtest
 from simtest.contracts.streams import Streams
@@ -84,7 +84,7 @@ def test_sources_name_real_settings(model):
 @each_preset
 def test_settings_and_data_can_be_stored(model):
     settings = model.configure()
-    assert Ocean.model_validate_json(settings.model_dump_json()) == settings
+    assert OceanSettings.model_validate_json(settings.model_dump_json()) == settings
     data, _ = model(settings, Streams(1))
     assert pickle.loads(pickle.dumps(data)).recaptures.equals(data.recaptures)
 

@@ -1,0 +1,1 @@
+"""What becomes of tagged fish after their release: one by one, or in expectation."""
