@@ -1,7 +1,9 @@
 """Open a user's file, within a size limit, and decode it."""
 
 import codecs
+import gzip
 import re
+import zlib
 from pathlib import Path
 
 from simtest.contracts.errors import InputError
@@ -20,7 +22,7 @@ OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _NOT_TEXT = {
     OLD_EXCEL: "is an old .xls workbook, or has a password; save it as .xlsx without one, or as CSV",
     b"PK\x03\x04": "is a zip archive or a workbook of another kind; unpack it, or save it as .xlsx or CSV",
-    b"\x1f\x8b": "is compressed; unpack it first",
+    b"PAR1": "is a Parquet file; end its name in .parquet",
     b"%PDF": "is a PDF, not a table",
 }
 
@@ -30,6 +32,8 @@ def read_text(path: Path, encoding: str | None, notes: list[str]) -> bytes:
     if (size := path.stat().st_size) > MAX_TEXT_BYTES:
         raise InputError(f"{path}: is {size / 1e6:,.0f} MB, and the limit is {MAX_TEXT_BYTES / 1e6:,.0f} MB")
     raw = path.read_bytes()
+    if raw.startswith(b"\x1f\x8b"):
+        raw = _unpacked(path)
     for start, cause in _NOT_TEXT.items():
         if raw.startswith(start):
             raise InputError(f"{path}: {cause}")
@@ -40,6 +44,21 @@ def read_text(path: Path, encoding: str | None, notes: list[str]) -> bytes:
     if b"\r" in raw:
         raw = raw.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return raw.removesuffix(b"\x1a")  # the end of a file in DOS
+
+
+def _unpacked(path: Path) -> bytes:
+    parts, size = [], 0
+    try:
+        with gzip.open(path) as file:
+            while part := file.read(2**22):
+                parts.append(part)
+                if (size := size + len(part)) > MAX_TEXT_BYTES:
+                    raise InputError(
+                        f"{path}: unpacks to more than the limit of {MAX_TEXT_BYTES / 1e6:,.0f} MB"
+                    )
+    except (gzip.BadGzipFile, EOFError, zlib.error):
+        raise InputError(f"{path}: is compressed, but damaged or cut off; copy it again") from None
+    return b"".join(parts)
 
 
 def _western(raw: bytes) -> str:
@@ -72,3 +91,9 @@ def _decoded(path: Path, raw: bytes, encoding: str | None, notes: list[str]) -> 
     if "\0" in text:
         raise InputError(f"{path}: is not a text file; if it is UTF-16, say so with --encoding")
     return text.replace("\ufeff", "")  # files that were joined carry further marks
+
+
+def plain_spaces(toml: str) -> str:
+    """TOML as pasted from a web page, with ordinary spaces outside its quotation marks."""
+    quoted_or_odd = r'"""[\s\S]*?"""|"(?:\\.|[^"\\\n])*"|\'[^\'\n]*\'|#.*|([^\S \t\r\n]|\u200b)'
+    return re.sub(quoted_or_odd, lambda found: " " if found[1] else found[0], toml)
