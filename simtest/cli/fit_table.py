@@ -8,7 +8,7 @@ import pandas as pd
 
 from simtest.cli.terminal import heading, print_table, say
 from simtest.contracts.fit import Estimate, Fit, target_name
-from simtest.report.numbers import counted, number
+from simtest.contracts.numbers import counted, number
 
 MOST_LABELS = 16
 SMALL_TABLE = 12, 8  # rows and columns

@@ -17,10 +17,10 @@ def report(
 ) -> None:
     """Print a run's summary, and write its report again."""
     from simtest.cli.study_table import print_study
+    from simtest.contracts.numbers import counted
     from simtest.plots.style import save
     from simtest.report.contents import write_study
     from simtest.report.figures import all_figures
-    from simtest.report.numbers import counted
     from simtest.report.pairs import pairs
     from simtest.report.study import Study
     from simtest.results import open_results

@@ -7,9 +7,9 @@ from typing import Any
 import pandas as pd
 
 from simtest.cli.terminal import heading, print_table, say
+from simtest.contracts.numbers import counted, number, percent
 from simtest.contracts.quantities import TESTS
 from simtest.report.cells import worst_first
-from simtest.report.numbers import counted, number, percent
 from simtest.report.study import Study
 from simtest.report.verdicts import BIAS_THAT_MATTERS, BIASED, HIGH, LOW
 

@@ -17,6 +17,7 @@ from simtest.contracts.tables import TABLES
 Needs = Mapping[str, Sequence[str]]
 SamplingUnit = Literal["fish", "group", "stratum"]
 FEWEST_RESAMPLES = 39  # the least and greatest of these are a 95% interval
+MOST_RESAMPLES = 10_000
 
 
 class EstimatorSettings(Settings):
@@ -30,6 +31,8 @@ class EstimatorSettings(Settings):
     def _enough_resamples(cls, resamples: int) -> int:
         if 0 < resamples < FEWEST_RESAMPLES:
             raise ValueError(f"must be 0, or {FEWEST_RESAMPLES} or more resamples, such as 200")
+        if resamples > MOST_RESAMPLES:
+            raise ValueError(f"must be at most {MOST_RESAMPLES:,} resamples (1,000 give steady intervals)")
         return resamples
 
 

@@ -1,4 +1,4 @@
-"""95% intervals that stay inside a quantity's range."""
+"""95% intervals that hold their estimate, and stay inside its range if it does."""
 
 import math
 from collections.abc import Sequence
@@ -30,7 +30,8 @@ def wald(
 ) -> Estimate:
     """An estimate whose interval is symmetric on the "identity", "log" or "logit" scale.
 
-    `se` is always that of the estimate itself. The limits are cut to the quantity's range in the catalogue.
+    `se` is always that of the estimate itself. The limits are cut to the quantity's range in the catalogue,
+    unless the estimate itself lies beyond it.
     """
     return wald_rows(quantity, [estimate], [se], [label], df=df, scale=scale)[0]
 
@@ -57,7 +58,9 @@ def wald_rows(
         elif scale != "identity":
             raise ValueError(f'scale must be "identity", "log" or "logit", not {scale!r}')
     known = QUANTITIES.get(quantity, UNCATALOGUED)
-    lower, upper = np.minimum(np.maximum(limits, known.lower), known.upper).tolist()
+    # Cut only on the side that the estimate respects, or the interval would lose it.
+    limits = np.where(estimate >= known.lower, np.maximum(limits, known.lower), limits)
+    lower, upper = np.where(estimate <= known.upper, np.minimum(limits, known.upper), limits).tolist()
     return [
         Estimate(quantity, *row)
         for row in zip(estimate.tolist(), se.tolist(), lower, upper, labels, strict=True)

@@ -10,15 +10,39 @@ from simtest.contracts.fit import Estimate, Fit, target_name
 from simtest.contracts.observations import Observations
 from simtest.contracts.quantities import QUANTITIES
 from simtest.fitting.assumed import assumed_values
+from simtest.fitting.checks.checked import checked
 from simtest.fitting.proration import prorated
 from simtest.fitting.stated import with_stated
 
 
-def apply(estimator: Estimator, data: Observations, settings: EstimatorSettings) -> Fit:
-    """The estimator's Fit. A fault in the data raises InputError; any other failure becomes a status."""
+def apply(
+    estimator: Estimator, data: Observations, settings: EstimatorSettings, *, check: bool = True
+) -> Fit:
+    """The estimator's Fit. A fault in the data raises InputError; any other failure becomes a status.
+
+    Without `check` it has only what the estimator gave it, which is enough for a resample.
+    """
     estimator.check_data(data)
-    data, chosen = data._with(), set(settings.model_fields_set)
+    chosen = set(settings.model_fields_set)
     settings, sources = with_stated(settings, data)
+    fit = _attempt(estimator, data, settings)
+    if not check:
+        return fit
+    fit = replace(fit, assumed=assumed_values(settings, chosen, sources, fit.assumed))
+    if fit.status != "ok":
+        return fit
+
+    def refit(fewer: Observations) -> Fit:
+        try:
+            return _attempt(estimator, fewer, settings)
+        except InputError as error:
+            return failed_fit(error)
+
+    return checked(fit, data, type(settings).model_fields, refit)
+
+
+def _attempt(estimator: Estimator, data: Observations, settings: EstimatorSettings) -> Fit:
+    data = data._with()
     try:
         if settings.prorate:
             data = prorated(data)
@@ -35,8 +59,7 @@ def apply(estimator: Estimator, data: Observations, settings: EstimatorSettings)
         fit = failed_fit(error)
     if fit.status == "error" and _lacks_recaptures(estimator, data):
         fit = replace(fit, status="no_data", message="there are no recaptures")
-    assumed = assumed_values(settings, chosen, sources, fit.assumed)
-    return replace(fit, notes=[*data.notes, *fit.notes], assumed=assumed)
+    return replace(fit, notes=[*data.notes, *fit.notes]) if data.notes else fit
 
 
 def failed_fit(error: BaseException) -> Fit:

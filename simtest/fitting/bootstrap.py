@@ -12,7 +12,7 @@ from simtest.contracts.estimator import SamplingUnit
 from simtest.contracts.fit import LEVEL, Estimate, Fit, target_name
 from simtest.contracts.intervals import critical_value
 from simtest.contracts.observations import Observations
-from simtest.contracts.quantities import QUANTITIES, TESTS
+from simtest.contracts.quantities import QUANTITIES, TESTS, UNCATALOGUED
 from simtest.contracts.streams import Streams
 from simtest.fitting.resampling import Resampler
 
@@ -91,7 +91,9 @@ def _with_interval(row: Estimate, values: Sequence[float], tail: float) -> Estim
         return row._replace(se=math.nan, lower=math.nan, upper=math.nan)
     # The (N + 1)p-th value, which keeps the level when resamples are few.
     lower, upper = np.quantile(values, [tail, 1 - tail], method="weibull")
-    limits = np.array([min(lower, row.estimate), max(upper, row.estimate)])
-    if known := QUANTITIES.get(row.quantity):
-        limits = limits.clip(known.lower, known.upper)
-    return row._replace(se=float(np.std(values, ddof=1)), lower=float(limits[0]), upper=float(limits[1]))
+    known = QUANTITIES.get(row.quantity, UNCATALOGUED)
+    lower = min(max(lower, known.lower) if row.estimate >= known.lower else lower, row.estimate)
+    upper = max(min(upper, known.upper) if row.estimate <= known.upper else upper, row.estimate)
+    if lower == upper:  # nearly every resample gave one value, such as a bound
+        lower, upper = min(*values, lower), max(*values, upper)
+    return row._replace(se=float(np.std(values, ddof=1)), lower=float(lower), upper=float(upper))

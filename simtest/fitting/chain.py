@@ -11,6 +11,8 @@ from pydantic import Field
 from simtest.contracts.errors import FitFailure, InputError, suggest
 from simtest.contracts.estimator import Estimator, EstimatorSettings, SamplingUnit
 from simtest.contracts.fit import Fit, target_name
+from simtest.contracts.notes import Assumed, Caution
+from simtest.contracts.numbers import listed
 from simtest.contracts.observations import Observations
 from simtest.contracts.settings import Settings, merged, validate, validate_part
 from simtest.contracts.streams import Streams
@@ -127,7 +129,7 @@ def with_bootstrap(step: Step, fit: Fit, data: Observations, truth: Truth, strea
     def refit(resample: Callable[[SamplingUnit], Observations]) -> Fit:
         fits: dict[str, Fit] = {}
         for each in chain:
-            fits[each.label] = _fit_once(each, resample(each.estimator.resample), truth, fits)
+            fits[each.label] = _fit_once(each, resample(each.estimator.resample), truth, fits, check=False)
         return fits[step.label]
 
     units = {each.estimator.resample for each in chain}
@@ -140,7 +142,9 @@ def _resamples(step: Step) -> int:
     return int(step.values.get("bootstrap", step.estimator.settings.model_fields["bootstrap"].default))
 
 
-def _fit_once(step: Step, data: Observations, truth: Truth, fits: Mapping[str, Fit]) -> Fit:
+def _fit_once(
+    step: Step, data: Observations, truth: Truth, fits: Mapping[str, Fit], check: bool = True
+) -> Fit:
     for key, link in step.links.items():
         tolerated = ("ok",) if link.otherwise is None else ("ok", "no_data")
         if link.source != TRUTH and (source := fits[link.source]).status not in tolerated:
@@ -148,17 +152,48 @@ def _fit_once(step: Step, data: Observations, truth: Truth, fits: Mapping[str, F
             return Fit(status=source.status, message=message)
     try:
         if step.settings is not None:
-            return apply(step.estimator, data, step.settings)
+            return apply(step.estimator, data, step.settings, check=check)
         notes: list[str] = []
-        linked = {key: _linked_value(key, link, truth, fits, notes) for key, link in step.links.items()}
-        fit = apply(
-            step.estimator, data, validate(step.estimator.settings, {**step.values, **linked}, _origins(step))
-        )
-        return replace(fit, notes=[*notes, *fit.notes])
+        found = {key: _linked_value(key, link, truth, fits, notes) for key, link in step.links.items()}
+        linked = {key: step.links[key].otherwise if value is None else value for key, value in found.items()}
+        fit = apply(step.estimator, data, _linked_settings(step, linked, notes), check=check)
+        sources = {key: step.links[key].source for key, value in found.items() if value is not None}
+        return _with_sources(replace(fit, notes=[*notes, *fit.notes]), sources, fits)
     except FitFailure as failure:
         return Fit(status=failure.status, message=str(failure))
     except Exception as error:
         return failed_fit(error)
+
+
+def _linked_settings(step: Step, linked: dict[str, Any], notes: list[str]) -> EstimatorSettings:
+    """The checked settings. Where a table by label is refused, its overall value stands in."""
+    try:
+        return validate(step.estimator.settings, {**step.values, **linked}, _origins(step))
+    except InputError as refusal:
+        for key, table in linked.items():
+            if isinstance(table, Mapping) and "" in table and str(refusal).startswith(_origins(step) + key):
+                notes.append(f"Took the overall {key}, since its table was refused ({refusal}).")
+                return _linked_settings(step, linked | {key: table[""]}, notes)
+        raise
+
+
+def _with_sources(fit: Fit, sources: Mapping[str, str], fits: Mapping[str, Fit]) -> Fit:
+    """The fit with the origin of each linked value, and the warnings of the fits that gave them."""
+    assumed = {
+        key: Assumed(each.value, each.unit, False, sources[key]) if key in sources else each
+        for key, each in fit.assumed.items()
+    }
+    inherited = [
+        Caution(warning.code, f"In {source!r}, which gave {_given_by(source, sources)}: {warning.message}")
+        for source in dict.fromkeys(sources.values())
+        if source != TRUTH and fit.status == "ok"
+        for warning in fits[source].warnings
+    ]
+    return replace(fit, assumed=assumed, warnings=[*fit.warnings, *inherited])
+
+
+def _given_by(source: str, sources: Mapping[str, str]) -> str:
+    return listed(key for key in sources if sources[key] == source)
 
 
 def _origins(step: Step) -> str:
@@ -166,6 +201,7 @@ def _origins(step: Step) -> str:
 
 
 def _linked_value(key: str, link: Link, truth: Truth, fits: Mapping[str, Fit], notes: list[str]) -> Any:
+    """The source's value, or None if `otherwise` must stand in for it."""
     if link.source != TRUTH:
         rows = fits[link.source].rows if fits[link.source].status == "ok" else ()
         values = {row.label: row.estimate for row in rows if row.quantity == link.quantity}
@@ -180,5 +216,5 @@ def _linked_value(key: str, link: Link, truth: Truth, fits: Mapping[str, Fit], n
         if link.otherwise is None:
             raise FitFailure(f"{key}: {cause}")
         notes.append(f"Took {key} to be {link.otherwise}, since {cause}.")
-        return link.otherwise
+        return None
     return values[link.label]

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from simtest.contracts.numbers import counted
 from simtest.planning.judge import Judge
 from simtest.planning.plans import Plan
 from simtest.planning.scores import Score
 from simtest.planning.search import plans
 from simtest.planning.space import Shape, Space
 from simtest.planning.wording import MONTHS
-from simtest.report.numbers import counted
 
 CHOSEN, PRESENT, EVEN, ONE_SITE = "Chosen plan", "Present plan", "Even spread", "One site"
 RUNNERS_UP = 2

@@ -1,9 +1,9 @@
 """The answer to a design problem, in sentences."""
 
+from simtest.contracts.numbers import listed, percent
 from simtest.planning.appraisal import Appraisal, Entry
 from simtest.planning.problem import Problem
 from simtest.planning.wording import money, score_text
-from simtest.report.numbers import listed, percent
 from simtest.results.measures import Z
 
 

@@ -2,13 +2,13 @@
 
 from pathlib import Path
 
+from simtest.contracts.numbers import listed, percent
 from simtest.planning import figures
 from simtest.planning.appraisal import Appraisal, Entry
 from simtest.planning.findings import versus
 from simtest.planning.outcome import Design
 from simtest.planning.problem import Problem
 from simtest.planning.wording import features, measure, money, score_text
-from simtest.report.numbers import listed, percent
 from simtest.report.page import write_page
 
 UNIT = 0.1  # gains are given for this share of the budget

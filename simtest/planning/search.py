@@ -12,12 +12,12 @@ from sklearn.linear_model import BayesianRidge
 from sklearn.preprocessing import PolynomialFeatures
 
 from simtest.contracts.errors import InputError
+from simtest.contracts.numbers import listed, percent
 from simtest.planning.judge import Judge
 from simtest.planning.plans import Floats, Options, Plan
 from simtest.planning.scores import Score
 from simtest.planning.space import Shape, Space
 from simtest.planning.wording import money
-from simtest.report.numbers import listed, percent
 from simtest.results.measures import Z
 
 POOL = 300  # shapes drawn at random, from which the climbs start

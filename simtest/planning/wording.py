@@ -1,10 +1,10 @@
 """Plans, scores and money in words."""
 
+from simtest.contracts.numbers import counted, listed, percent
 from simtest.planning.plans import Ledger, Plan
 from simtest.planning.releases import release_rows
 from simtest.planning.scores import Score
 from simtest.planning.settings import ProblemFile
-from simtest.report.numbers import counted, listed, percent
 
 MONTHS = (
     "January",

@@ -11,6 +11,7 @@ from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
 from simtest.contracts.fit import target_name
+from simtest.contracts.numbers import percent
 from simtest.contracts.quantities import QUANTITIES
 from simtest.plots.forests import mark_bias, mark_coverage
 from simtest.plots.labels import along_a_scale, curve_of, ordered_values, positions
@@ -28,7 +29,6 @@ from simtest.plots.style import (
     wrapped,
 )
 from simtest.report.draws import Draws, in_parts, thinned
-from simtest.report.numbers import percent
 
 ZIP_LINES = 200
 

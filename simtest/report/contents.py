@@ -9,11 +9,11 @@ from typing import Any
 
 import pandas as pd
 
+from simtest.contracts.numbers import MISSING, number, percent
 from simtest.report import verdicts
 from simtest.report.cells import MOST_LABELS, worst_first
 from simtest.report.figures import all_figures
 from simtest.report.findings import findings, overview
-from simtest.report.numbers import MISSING, number, percent
 from simtest.report.page import TEMPLATES, write_page
 from simtest.report.pairs import pairs
 from simtest.report.repeat import files_to_repeat

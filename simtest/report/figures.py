@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from simtest.contracts.numbers import listed
 from simtest.files import safe_name
 from simtest.plots import forests, panels
 from simtest.plots.style import COLOURS
 from simtest.report.draws import error_percentiles
-from simtest.report.numbers import listed
 from simtest.report.study import Study
 
 ROWS = 66  # of a forest plot

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from simtest.contracts.fit import target_name
+from simtest.contracts.numbers import counted, listed, number, percent
 from simtest.contracts.quantities import TESTS
-from simtest.report.numbers import counted, listed, number, percent
 from simtest.report.places import Places, quoted
 from simtest.report.study import Study
 from simtest.report.verdicts import BIAS_THAT_MATTERS, BIASED, HIGH, LOW, NONE, SLIGHT, SOUND, UNSURE

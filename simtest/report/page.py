@@ -7,9 +7,9 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from matplotlib.figure import Figure
 
+from simtest.contracts.numbers import counted, number, percent
 from simtest.files.safe import replacing
 from simtest.plots.style import rendered
-from simtest.report.numbers import counted, number, percent
 
 TEMPLATES = Path(__file__).parent / "templates"
 

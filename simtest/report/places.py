@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from simtest.report.numbers import listed
+from simtest.contracts.numbers import listed
 
 
 def quoted(name: object) -> str:

@@ -7,8 +7,8 @@ from functools import cached_property
 import pandas as pd
 import xarray as xr
 
+from simtest.contracts.numbers import counted
 from simtest.report.cells import label_cells, pooled_cells
-from simtest.report.numbers import counted
 from simtest.results import failures, summarise
 from simtest.results.cells import standard
 

@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from simtest.cli.terminal import print_table, printable, say
-from simtest.report.numbers import number, percent
+from simtest.contracts.numbers import number, percent
 
 
 @pytest.mark.parametrize("columns", [3, 12])

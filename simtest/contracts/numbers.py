@@ -23,13 +23,17 @@ def percent(share: float, mcse: float = math.nan, *, signed: bool = False, sign:
     return f"{text}{sign}" if math.isnan(mcse) else f"{text} ± {100 * mcse:{form}}{sign}"
 
 
+def p_value(chance: float) -> str:
+    return "P < 0.0001" if chance < 1e-4 else f"P = {chance:.2g}"
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def listed(names: Iterable[object], most: int = 6) -> str:
+def listed(names: Iterable[object], most: int = 6, joint: str = "and") -> str:
     """Names as "a, b and c", or "a, b and 7 others"."""
     words = [str(name) for name in names]
     if len(words) > most:
         words = [*words[: most - 1], f"{len(words) - most + 1} others"]
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+    return f" {joint} ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))

@@ -1,0 +1,1 @@
+"""The check that every fit gets, from its estimates and its observed and fitted values."""
