@@ -1,6 +1,5 @@
 """`simtest.read_data`: find the tables in whatever was given, and make Observations of them."""
 
-import re
 from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 from os import PathLike
@@ -16,9 +15,9 @@ from simtest.contracts.observations import Observations
 from simtest.contracts.tables import TABLES
 from simtest.datasets import bundled
 from simtest.files.assessment.cohorts import check_season
-from simtest.files.assessment.multifan import read_multifan
-from simtest.files.assessment.stock_synthesis import read_stock_synthesis
-from simtest.files.assessment.stream import Found, Stream
+from simtest.files.assessment.reading import ASSESSMENTS as ASSESSMENTS
+from simtest.files.assessment.reading import read_assessment
+from simtest.files.assessment.stream import Found
 from simtest.files.dates import ORDERS
 from simtest.files.delimited import read_delimited
 from simtest.files.doubts import unit_notes
@@ -30,7 +29,6 @@ from simtest.files.tidy import tidy
 
 WORKBOOKS = (".xlsx", ".xlsm")
 TABLE_FILES = (".csv", ".tsv", ".tab", ".txt", *WORKBOOKS)
-ASSESSMENTS = (".tag", ".ss", ".ss_new", ".dat")
 # What lies beside simulated or bundled tables, and is no observation.
 _COMPANIONS = ("truth", "plots", "about")
 
@@ -86,6 +84,8 @@ def find_tables(
         sheets = [_from_frame(name, frame) for name, frame in frames.items()]
     else:
         path = _located(source)
+        if (assessment := read_assessment(path, encoding, season_months, model_year)) is not None:
+            return assessment
         try:
             if path.is_dir():
                 sheets = _from_folder(path, headings, encoding, notes)
@@ -93,10 +93,6 @@ def find_tables(
                 sheets = _from_workbook(path, headings, notes)
             else:
                 text = read_text(path, encoding, notes)
-                if _is_assessment(path, text):
-                    if path.suffix.lower() == ".tag":
-                        return read_multifan(Stream(path, text.decode()), season_months)
-                    return read_stock_synthesis(Stream(path, text.decode()), season_months, model_year)
                 sheets = [read_delimited(_lone_table(path), path, text, headings)]
         except OSError as error:
             raise InputError(f"{error.filename or path}: {error.strerror}") from None
@@ -126,13 +122,6 @@ def _located(source: object) -> Path:
     near = [names[name] for name in get_close_matches(path.name, names, n=1, cutoff=0.75)]
     hint = f"did you mean {near[0]!r}?" if near else "`simtest list` names the bundled ones"
     raise InputError(f"{source}: no such file, folder or bundled data set; {hint}")
-
-
-def _is_assessment(path: Path, text: bytes) -> bool:
-    """A table may end in .dat too, but it starts with headings and not with a number."""
-    if path.suffix.lower() == ".dat":
-        return bool(re.match(rb"\s*+(?:#.*\s*+)*+\d", text))
-    return path.suffix.lower() in ASSESSMENTS
 
 
 def _from_frame(name: str, frame: Any) -> Sheet:

@@ -60,13 +60,14 @@ def cohorts(data: Observations, export: Export, size: str, season: int | None = 
         found.facts["end"] = str(data.end.date())
     releases = _rows(data, "releases", size, export, found)
     releases["area"] = _numbered(releases["region"], "region", export.regions, found)
-    keys = ["group", "month", "region", *(["age_class"] if size == "age" else [])]
+    keys = ["group", "month", "region", "programme", *(["age_class"] if size == "age" else [])]
     releases["cohort"] = releases.groupby(keys, dropna=False, sort=False).ngroup()
     if releases.empty:
         raise InputError(f"{data.place('releases')}: there are no releases to write")
     by_cohort = releases.groupby("cohort")
     found.groups = by_cohort[[*keys, "area"]].first().assign(count=by_cohort["count"].sum())
     found.groups["sex"] = by_cohort["sex"].first().where(by_cohort["sex"].nunique(dropna=False) == 1)
+    found.groups["mixing_period"] = by_cohort["mixing_period"].max()
     _name_groups(found)
     recaptures = _rows(data, "recaptures", size, export, found)
     recaptures["cohort"] = _cohort_of(recaptures, releases, found.groups, keys)
@@ -82,9 +83,10 @@ def _rows(data: Observations, table: str, size: str, export: Export, found: Coho
     frame = data[table]
     own = table == "releases"
     names = {name: name if own else _IN_RECAPTURES.get(name, name) for name in ("group", "region", size)}
-    rows = frame.reindex(columns=[*names.values(), "tag_id", "fleet", "sex", "count"])
+    labels = ["tag_id", "fleet", "sex", "programme"]
+    rows = frame.reindex(columns=[*names.values(), *labels, "mixing_period", "count"])
     rows = rows.rename(columns={theirs: name for name, theirs in names.items()} | {names[size]: "size"})
-    rows = rows.astype(dict.fromkeys(["group", "region", "tag_id", "fleet", "sex"], "str"))
+    rows = rows.astype(dict.fromkeys(["group", "region", *labels], "str"))
     rows["month"] = _seasons(frame, "date", found.season)
     cause = f"is not dated to within one season of {found.season} month{'s' * (found.season > 1)}"
     rows = _keep(
@@ -162,7 +164,7 @@ def _name_groups(found: Cohorts) -> None:
     split = names.duplicated(keep=False) & names.notna()
     if split.any():
         found.notes.append(
-            f"Split {names[split].nunique()} groups that span several seasons, regions or ages."
+            f"Split {names[split].nunique()} groups that span several seasons, regions, programmes or ages."
         )
         names = names.mask(
             split, names + "/" + (names.groupby(names).cumcount().fillna(0).astype(int) + 1).astype(str)
@@ -171,6 +173,11 @@ def _name_groups(found: Cohorts) -> None:
     found.facts |= {
         f"group {n}": name for n, name in enumerate(names, 1) if pd.notna(name) and name != str(n)
     }
+
+
+def in_steps(years: pd.Series, season: int) -> pd.Series:
+    """Whole time steps that cover these spans."""
+    return np.ceil(years * 12 / season - 1e-6).clip(lower=0)
 
 
 def _numbered(labels: pd.Series, kind: str, given: Mapping[str, int] | None, found: Cohorts) -> pd.Series:

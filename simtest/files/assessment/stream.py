@@ -1,5 +1,6 @@
 """What both formats are made of: numbers with `#` comments, and simtest's own facts among the comments."""
 
+import functools
 import json
 import math
 import re
@@ -15,8 +16,17 @@ from numpy.typing import NDArray
 from simtest.contracts.columns import Source
 from simtest.contracts.dates import period_label
 from simtest.contracts.errors import InputError
+from simtest.files.text import read_text
+
+Floats = NDArray[np.float64]
+# The ranges of whole numbers that name a fleet or region, a calendar year and a month.
+NUMBER, YEAR, MONTH = (1, 9999), (1800, 2200), (1, 12)
 
 _FACT = re.compile(r"\s*# simtest: ([a-z_]+(?: \d+)?) = (.*)")
+
+
+class TimingNeeded(InputError):
+    """The file cannot be dated without --season-months or --model-year."""
 
 
 @dataclass
@@ -52,16 +62,32 @@ class Stream:
         self.values = np.array([_number(word) for word in self.words])
 
     def fault(self, position: int, cause: str) -> InputError:
-        return InputError(f"{self.path}, line {self.lines[position]}: {cause}")
+        """At a word, or at the last one if the position lies beyond it."""
+        line = self.lines[min(position, len(self.lines) - 1)] if len(self.lines) else 1
+        return InputError(f"{self.path}, line {line}: {cause}")
+
+    def cut(self, stop: int) -> None:
+        """Forget the words from this position on."""
+        self.words, self.values, self.lines = self.words[:stop], self.values[:stop], self.lines[:stop]
+
+    def rows(self) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+        """For each line that has words, the position of its first and their number."""
+        starts = np.flatnonzero(np.diff(self.lines, prepend=0))
+        return starts, np.diff(starts, append=len(self.words))
+
+    def numbers(self, count: int, name: str, limits: tuple[float, float] | None = None) -> Floats:
+        return self.take(count, {name: limits}).ravel()
+
+    def number(self, name: str) -> float:
+        return float(self.numbers(1, name)[0])
 
     def take(self, rows: int, fields: Mapping[str, tuple[float, float] | None]) -> NDArray[np.float64]:
         """The next rows. A field with a range is a whole number within it; others are any number."""
         start, stop = self.at, self.at + rows * len(fields)
         names = list(fields)
         if stop > len(self.words):
-            raise InputError(
-                f"{self.path}: ends too soon, with a {names[(len(self.words) - start) % len(names)]} to come"
-            )
+            name = names[(len(self.words) - start) % len(names)]
+            raise self.fault(stop, f"the file ends too soon, before a {name}; it may have been cut off")
         block = self.values[start:stop].reshape(rows, len(fields))
         bad = np.isnan(block)
         for column, limits in enumerate(fields.values()):
@@ -93,6 +119,11 @@ class Stream:
         """The names that simtest wrote down for these fleets, regions or groups, or else their numbers."""
         return [self.facts.get(f"{kind} {number:.0f}", f"{number:.0f}") for number in numbers]
 
+    def of_groups(self, kind: str, count: int) -> list[Any]:
+        """What simtest wrote down for each group, unless groups have since been added or taken out."""
+        same = self.facts.get("groups") == count
+        return [self.facts.get(f"{kind} {number + 1}") if same else None for number in range(count)]
+
     def group_labels(self, count: int) -> NDArray[np.object_]:
         """Names hold only while no group has been added or taken out, since its position is its number."""
         names = self.labels("group", np.arange(1.0, count + 1))
@@ -101,16 +132,21 @@ class Stream:
         return np.array(names, dtype=object)
 
 
+def opened(path: Path, encoding: str | None, notes: list[str]) -> Stream:
+    return Stream(path, read_text(path, encoding, notes).decode())
+
+
 def _number(word: str) -> float:
     try:
-        value = float(word)
+        value = math.nan if "_" in word else float(word)
     except ValueError:
         return math.nan
     return value if math.isfinite(value) else math.nan
 
 
 def periods(months: NDArray[Any], spans: NDArray[Any] | int) -> list[str]:
-    return [period_label(int(month), int(span)) for month, span in np.broadcast(months, spans)]
+    label = functools.cache(period_label)
+    return [label(int(month), int(span)) for month, span in np.broadcast(months, spans)]
 
 
 def fact_lines(facts: Mapping[str, object]) -> list[str]:
