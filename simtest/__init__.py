@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from simtest.conformance import check_estimator
     from simtest.contracts.errors import InputError, NoData, NotConverged, NotIdentifiable
     from simtest.contracts.estimator import estimator
     from simtest.contracts.fit import Estimate, Fit, fitted_table
@@ -14,7 +15,6 @@ if TYPE_CHECKING:
     from simtest.contracts.truth import Curve, Truth
     from simtest.files import read_data, write_data
     from simtest.fitting.api import fit
-    from simtest.fitting.conformance import check_estimator
     from simtest.planning import design
     from simtest.results import open_results, summarise
     from simtest.runner import run
@@ -59,7 +59,7 @@ _HOMES = {
     "Observations": "contracts.observations",
     "Settings": "contracts.settings",
     "Truth": "contracts.truth",
-    "check_estimator": "fitting.conformance",
+    "check_estimator": "conformance",
     "design": "planning",
     "estimator": "contracts.estimator",
     "fit": "fitting.api",

@@ -21,9 +21,9 @@ def report(
     from simtest.plots.style import save
     from simtest.report.contents import write_study
     from simtest.report.figures import all_figures
-    from simtest.report.pairs import pairs
-    from simtest.report.study import Study
     from simtest.results import open_results
+    from simtest.review.pairs import pairs
+    from simtest.review.study import Study
 
     with open_results(folder) as results:
         folder = folder if folder.is_dir() else folder.parent

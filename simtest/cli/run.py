@@ -56,7 +56,7 @@ def run(
             words = [str(folder), "--scenario", error.scenario, "--replicate", str(error.replicate)]
             raise InputError(f"{error}; for the traceback: simtest replay {shlex.join(words)}") from None
     from simtest.cli.study_table import print_study
-    from simtest.report.study import Study
+    from simtest.review.study import Study
 
     print_study(Study.of(results, summaries[0]))
     say()

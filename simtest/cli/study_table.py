@@ -9,9 +9,9 @@ import pandas as pd
 from simtest.cli.terminal import heading, print_table, say
 from simtest.contracts.numbers import counted, number, percent
 from simtest.contracts.quantities import TESTS
-from simtest.report.cells import worst_first
-from simtest.report.study import Study
-from simtest.report.verdicts import BIAS_THAT_MATTERS, BIASED, HIGH, LOW
+from simtest.review.cells import worst_first
+from simtest.review.study import Study
+from simtest.review.verdicts import BIAS_THAT_MATTERS, BIASED, HIGH, LOW
 
 MOST_ROWS, MOST_CAUSES = 120, 10
 

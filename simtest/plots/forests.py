@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from simtest.contracts.fit import LEVEL
 from simtest.plots.style import BLUE, GREY, INK, PALE, VERMILION, WIDTH, bars, styled, wrapped
-from simtest.report.verdicts import BIAS_THAT_MATTERS, BIASED, GOOD_COVERAGE, HIGH, LOW, SLIGHT
+from simtest.review.verdicts import BIAS_THAT_MATTERS, BIASED, GOOD_COVERAGE, HIGH, LOW, SLIGHT
 
 ROW = 0.165  # inches
 LEFT, RIGHT, GAP, BELOW, ABOVE = 3.2, 0.2, 0.35, 0.5, 0.55

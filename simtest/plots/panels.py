@@ -28,7 +28,7 @@ from simtest.plots.style import (
     with_unit,
     wrapped,
 )
-from simtest.report.draws import Draws, in_parts, thinned
+from simtest.review.draws import Draws, in_parts, thinned
 
 ZIP_LINES = 200
 

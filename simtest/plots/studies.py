@@ -10,10 +10,10 @@ from matplotlib.figure import Figure
 
 from simtest.contracts.errors import InputError, suggest
 from simtest.plots import forests, panels
-from simtest.report.draws import error_percentiles
-from simtest.report.pairs import pair
-from simtest.report.study import Study
 from simtest.results.cells import standard
+from simtest.review.draws import error_percentiles
+from simtest.review.pairs import pair
+from simtest.review.study import Study
 
 MOST_ROWS, MOST_PANELS = 400, 60
 

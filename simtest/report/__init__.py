@@ -14,6 +14,6 @@ def write_report(results: "xr.Dataset", path: str | PathLike[str]) -> None:
     """Write the report of a study's results, or of a selection from them."""
     # Imported here, since the terminal uses this package's numbers and needs no Matplotlib.
     from simtest.report.contents import write_study
-    from simtest.report.study import Study
+    from simtest.review.study import Study
 
     write_study(Study.of(results), Path(path))

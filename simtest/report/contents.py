@@ -10,14 +10,14 @@ from typing import Any
 import pandas as pd
 
 from simtest.contracts.numbers import MISSING, number, percent
-from simtest.report import verdicts
-from simtest.report.cells import MOST_LABELS, worst_first
 from simtest.report.figures import all_figures
 from simtest.report.findings import findings, overview
 from simtest.report.page import TEMPLATES, write_page
-from simtest.report.pairs import pairs
 from simtest.report.repeat import files_to_repeat
-from simtest.report.study import Study
+from simtest.review import verdicts
+from simtest.review.cells import MOST_LABELS, worst_first
+from simtest.review.pairs import pairs
+from simtest.review.study import Study
 
 MOST_ROWS, MOST_CAUSES = 5000, 60
 MOST_FORESTS = 8

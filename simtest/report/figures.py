@@ -12,8 +12,8 @@ from simtest.contracts.numbers import listed
 from simtest.files import safe_name
 from simtest.plots import forests, panels
 from simtest.plots.style import COLOURS
-from simtest.report.draws import error_percentiles
-from simtest.report.study import Study
+from simtest.review.draws import error_percentiles
+from simtest.review.study import Study
 
 ROWS = 66  # of a forest plot
 PANELS = 6

@@ -10,8 +10,8 @@ from simtest.contracts.fit import target_name
 from simtest.contracts.numbers import counted, listed, number, percent
 from simtest.contracts.quantities import TESTS
 from simtest.report.places import Places, quoted
-from simtest.report.study import Study
-from simtest.report.verdicts import BIAS_THAT_MATTERS, BIASED, HIGH, LOW, NONE, SLIGHT, SOUND, UNSURE
+from simtest.review.study import Study
+from simtest.review.verdicts import BIAS_THAT_MATTERS, BIASED, HIGH, LOW, NONE, SLIGHT, SOUND, UNSURE
 
 MOST_SENTENCES = 4  # of one kind, for one estimator
 MATTERS = f"{BIAS_THAT_MATTERS:.0%}"

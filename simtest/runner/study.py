@@ -81,7 +81,7 @@ def _in_rounds(
 def save_summary(results: xr.Dataset, folder: Path) -> xr.Dataset:
     """Write summary.nc, summary.csv and report.html."""
     from simtest.report.contents import write_study  # Matplotlib is slow to import
-    from simtest.report.study import Study
+    from simtest.review.study import Study
 
     summary = summarise(results)
     write_summary(folder / "summary.nc", summary)

@@ -4,8 +4,8 @@ import pytest
 import statsmodels.api as sm
 from statsmodels.stats.proportion import proportion_confint
 
-from simtest.report import draws, verdicts
-from simtest.report.study import Study
+from simtest.review import draws, verdicts
+from simtest.review.study import Study
 
 
 @pytest.fixture

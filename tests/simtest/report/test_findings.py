@@ -5,7 +5,7 @@ import pytest
 
 from simtest.cli.study_table import print_study
 from simtest.report.findings import findings, overview
-from simtest.report.study import Study
+from simtest.review.study import Study
 
 
 def said(results):

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from simtest.contracts.fit import target_name
 from simtest.contracts.quantities import TESTS
-from simtest.report.draws import Draws, in_parts
-from simtest.report.verdicts import BIASED, LOW, with_verdicts
+from simtest.review.draws import Draws, in_parts
+from simtest.review.verdicts import BIASED, LOW, with_verdicts
 
 MOST_LABELS = 6
 TARGET = ["estimator", "quantity", "label", "unit"]

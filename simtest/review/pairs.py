@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from simtest.contracts.fit import LEVEL
-from simtest.report.draws import MOST_VALUES
-from simtest.report.study import Study
-from simtest.report.verdicts import critical_t, detectable
 from simtest.results import paired
+from simtest.review.draws import MOST_VALUES
+from simtest.review.study import Study
+from simtest.review.verdicts import critical_t, detectable
 
 KEYS = ["scenario", "quantity", "label"]
 

@@ -8,9 +8,9 @@ import pandas as pd
 import xarray as xr
 
 from simtest.contracts.numbers import counted
-from simtest.report.cells import label_cells, pooled_cells
 from simtest.results import failures, summarise
 from simtest.results.cells import standard
+from simtest.review.cells import label_cells, pooled_cells
 
 
 @dataclass(frozen=True)
