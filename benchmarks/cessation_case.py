@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 from simtest.builtin.estimators.growth.growth_cessation import CessationSettings
-from simtest.builtin.estimators.growth.increments import read_increments
 
 import simtest
+from simtest.toolkit import Increments, Notes
 
 TARGET = 10
 # Halved like the total variance, as it is when it comes from measurement-error.
@@ -25,10 +25,10 @@ def fit(data: simtest.Observations) -> simtest.Fit:
 
 def tmb_input(data: simtest.Observations) -> dict[str, Any]:
     settings = CessationSettings(**SETTINGS)
-    fish, lengths, _ = read_increments(data, settings)
+    fish = Increments.read(data, settings, Notes()).screened(settings.min_rate, settings.max_rate, Notes())
     rmax = 26.0
     return {
-        "data": {"released": fish.start, "recaptured": fish.end, "years": fish.years, "lengths": lengths}
+        "data": {"released": fish.start, "recaptured": fish.end, "years": fish.years, "lengths": fish.lengths}
         | settings.model_dump(include={"measurement_cv", "anchor_length", "anchor_age"}),
         "parameters": {
             "log_rmax": np.log(rmax),

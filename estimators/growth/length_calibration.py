@@ -2,28 +2,17 @@
 
 import numpy as np
 
-from simtest import Fit, Observations, estimator
-from simtest.contracts.fit import fitted_table
-from simtest.contracts.intervals import wald
-from simtest.contracts.settings import setting
+from simtest import Fit, Observations, estimator, fitted_table, setting, wald
+from simtest.toolkit import Increments, Notes, RecaptureSettings, Regression
 from simtest.units import Speed
-
-from .increments import (
-    NEEDS,
-    Increments,
-    RecaptureSettings,
-    note_extrapolation,
-    recaptured,
-    set_lengths,
-    short_term,
-)
-from .lines import regress
 
 GROWTH_WINDOW = 10  # cut-offs: long enough to show growth, and short enough for it to be straight
 
 
 class CalibrationSettings(RecaptureSettings):
-    cutoff_days: float = setting(10.0, "Use the fish at liberty for fewer days than this", gt=0)
+    cutoff_days: float = setting(
+        10.0, "Use the fish at liberty for fewer days than this", gt=0, assumed=False
+    )
     growth_rate: Speed | None = setting(
         None,
         f"Growth to take off the recapture lengths; by default that within {GROWTH_WINDOW} times cutoff_days",
@@ -33,10 +22,11 @@ class CalibrationSettings(RecaptureSettings):
 
 
 def _growth(
-    everyone: Increments, quick: Increments, settings: CalibrationSettings, notes: list[str]
+    everyone: Increments, quick: Increments, settings: CalibrationSettings, notes: Notes
 ) -> tuple[float, float]:
     """The growth rate of the quick recaptures, and the variance that its error adds to their mean length."""
     if settings.growth_rate is not None or settings.as_published or not quick.years.any():
+        notes.assume("growth_rate", settings.growth_rate or 0.0)
         return settings.growth_rate or 0.0, 0.0
     days = GROWTH_WINDOW * settings.cutoff_days
     fish = everyone.take(everyone.days < days)
@@ -44,19 +34,20 @@ def _growth(
         notes.append(
             "The times at liberty are too alike to show growth, so none is taken off: set growth_rate."
         )
+        notes.assume("growth_rate", 0.0)
         return 0.0, 0.0
     # The intercept takes up any bias in the release lengths.
-    line = regress(fish.years, fish.growth, fish.weight, "time at liberty")
+    line = Regression(fish.years, fish.growth, counts=fish.weight, x_name="time at liberty")
     notes.append(
         f"Took off growth of {line.slope:.1f} cm a year, that of the fish at liberty under {days:g} days."
     )
     # The quick fish are among these, so their mean and the slope have a covariance too.
     years = quick.mean(quick.years)
-    return line.slope, line.slope_se**2 * years * (2 * line.centre - years)
+    return line.slope, line.se[1] ** 2 * years * (2 * fish.mean(fish.years) - years)
 
 
 @estimator(
-    needs=NEEDS,
+    needs=Increments.NEEDS,
     gives=["calibration_slope", "calibration_intercept", "calibrated_length", "test_statistic", "p_value"],
 )
 def length_calibration(data: Observations, settings: CalibrationSettings) -> Fit:
@@ -76,24 +67,25 @@ def length_calibration(data: Observations, settings: CalibrationSettings) -> Fit
 
     Joseph & Calkins (1969), IATTC Bulletin 13(1), eq. 26.
     """
-    notes: list[str] = []
-    everyone = recaptured(data, settings, notes)
-    lengths = set_lengths(settings, everyone.end, everyone.weight)
-    fish = short_term(everyone, settings.cutoff_days, notes)
-    note_extrapolation(lengths, fish, notes)
+    notes, days = Notes(), settings.cutoff_days
+    everyone = Increments.read(data, settings, notes)
+    fish = everyone.without(everyone.days >= days, f"at liberty for {days:g} days or more", notes)
     rate, variance = _growth(everyone, fish, settings, notes)
     actual = fish.end - rate * fish.years
-    line = regress(fish.start, actual, fish.weight, "release length")
-    line = line._replace(covariance=line.covariance + np.diag([variance, 0]))
+    line = Regression(fish.start, actual, counts=fish.weight, x_name="release length")
+    line.covariance[0, 0] += variance
     rows = [
-        wald("calibration_slope", line.slope, line.slope_se, df=line.df),
-        wald("calibration_intercept", float(line.at(0.0)), float(line.se(0.0)), df=line.df),
-        *line.rows("calibrated_length", lengths),
+        wald("calibration_slope", line.slope, line.se[1], df=line.df),
+        wald("calibration_intercept", line.intercept, line.se[0], df=line.df),
+        *line.estimates("calibrated_length", fish.lengths, fish.labels(notes)),
         *line.slope_test(1.0),
     ]
-    tables = {
-        "fitted": lambda: fitted_table(
-            "recorded release length (cm)", fish.start, "length (cm)", actual, line.at(fish.start)
-        )
-    }
-    return Fit(rows, notes=notes, diagnostics={"increments": fish.n}, tables=tables)
+    fitted = fitted_table(
+        *("recorded release length (cm)", fish.start, "length (cm)", actual, line.fitted),
+        variance=line.sd**2,
+        counts=False,
+        rows=fish.row,
+    )
+    return Fit(
+        rows, notes=notes, diagnostics={"increments": fish.n, "parameters": 2}, tables={"fitted": fitted}
+    )

@@ -2,54 +2,44 @@
 
 import math
 from contextlib import suppress
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, get_args
+from dataclasses import replace
+from typing import TYPE_CHECKING, Literal, NamedTuple, get_args
 
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from pydantic import PositiveFloat
 
-from simtest import Estimate, Fit, Observations, estimator
-from simtest.contracts.errors import FitFailure, NoData
-from simtest.contracts.intervals import wald
-from simtest.contracts.quantities import label
-from simtest.contracts.settings import setting
-from simtest.engine import IndividualEffects, Parameter, Solution
-
-from ..common.settings import ONE_OR_MORE
-from .increments import (
-    FEWEST_FISH,
-    NEEDS,
-    Increments,
-    RecaptureSettings,
-    labels,
-    note_extrapolation,
-    recaptured,
-    set_lengths,
-    short_term,
-)
-from .mean_curves import fish_effects
-from .paired_lengths import (
-    FORM_MEANING,
-    HALVED,
-    SMALLEST_CV,
-    Form,
-    VarianceSettings,
-    length_nll,
-    proportional,
-    sd_scale,
-)
+from simtest import Estimate, Fit, NoData, Observations, estimator, setting, wald
+from simtest.engine import Array, Arrays, IndividualEffects, Parameter, Solution, normal_nll
+from simtest.toolkit import FitFailure, Increments, Notes, OneOrMore, RecaptureSettings, label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+Form = Literal["proportional", "constant", "linear"]
 
-class MeasurementSettings(RecaptureSettings, VarianceSettings):
-    cutoff_days: Annotated[tuple[PositiveFloat, ...], ONE_OR_MORE] = setting(
+SMALLEST_CV = 1e-5
+HALVED = (
+    "With a parameter for each fish, variances come out at about half their true value, and intervals are "
+    "too narrow. The setting correct_variance mends that."
+)
+
+
+class MeasurementSettings(RecaptureSettings):
+    correct_variance: bool = setting(
+        False, "Allow for the degree of freedom that each fish's own parameter uses, which the paper does not"
+    )
+    cutoff_days: OneOrMore[PositiveFloat] = setting(
         (10.0, 20.0, 30.0, 40.0, 50.0),
         "Each fit uses the fish at liberty for fewer days than one of these",
         min_length=1,
+        assumed=False,
     )
-    measurement_sd: Form | None = setting(None, f"{FORM_MEANING}; by default chosen")
+    measurement_sd: Form | None = setting(
+        None,
+        "The SD of measurement error is β L (proportional), α (constant) or α + β L (linear); by default chosen",
+    )
     growth: bool | None = setting(None, "Whether the fish grow while at liberty; by default chosen")
 
 
@@ -63,14 +53,23 @@ class Model(NamedTuple):
         return 1 + (self.sd == "linear") + self.growth
 
 
-def _fish(p: Any, u: Any, fish: Any, data: Any) -> Any:
-    def measured(length: Any, true: Any) -> Any:
-        return length_nll(length, true, p["cv"] * sd_scale(p, data, true), data)
+def error_sd(p: Arrays, data: Arrays, length: Array) -> Array:
+    """α + β L. At the mean release length it is `cv` of the length, and β L is the share `proportional` of it."""
+    return p["cv"] * (p["proportional"] * length + (1 - p["proportional"]) * data["centre"])
+
+
+def fish_nll(p: Arrays, u: Array, fish: Arrays, data: Arrays) -> Array:
+    """Of one fish, whose true length at release is u."""
+
+    def measured(length: Array, true: Array) -> Array:
+        # With `freedom` below 1 this is the restricted likelihood, which counts ln(sd) less.
+        sd = error_sd(p, data, true)
+        return normal_nll(length, true, sd) - (1 - data["freedom"]) * jnp.log(sd)
 
     return measured(fish["start"], u[0]) + measured(fish["end"], u[0] + p["rate"] * fish["years"])
 
 
-LIKELIHOOD = IndividualEffects(_fish, integrate=False)
+LIKELIHOOD = IndividualEffects(fish_nll, integrate=False)
 
 
 def aicc(objective: float, parameters: float, lengths: float) -> float:
@@ -80,19 +79,20 @@ def aicc(objective: float, parameters: float, lengths: float) -> float:
 
 def fit_model(fish: Increments, model: Model, days: float, settings: MeasurementSettings) -> Solution:
     """The fit to the fish at liberty under `days`. The others get no weight, so nothing is compiled anew."""
-    centre, fish = fish.mean(fish.start), fish._replace(weight=fish.weight * (fish.days < days))
-    if fish.n < FEWEST_FISH:
+    centre, fish = fish.centre, replace(fish, weight=fish.weight * (fish.days < days))
+    if fish.n < fish.FEWEST:
         raise NoData(f"{fish.n:g} fish are too few")
     rate = fish.growth_per_year if model.growth and (fish.years * fish.weight).any() else 0.0
-    growth, freedom = rate * fish.years, settings.freedom(fish, model.growth)
+    growth = rate * fish.years
+    freedom = (fish.n - model.growth) / (2 * fish.n) if settings.correct_variance else 1.0
     cv = math.sqrt(fish.mean(((fish.growth - growth) / fish.start) ** 2) / (4 * freedom))
     parameters = {
         "cv": Parameter(cv, SMALLEST_CV, 1.0, "log"),
-        "proportional": proportional(model.sd),
+        "proportional": Parameter(float(model.sd != "constant"), 0.0, 1.0, fixed=model.sd != "linear"),
         "rate": Parameter(rate, fixed=not model.growth),
     }
-    effects = fish_effects(fish, (fish.start + fish.end - growth) / 2)
-    return LIKELIHOOD.fit(parameters, {"centre": centre, "freedom": freedom}, effects)
+    effects = fish.effects((fish.start + fish.end - growth) / 2)
+    return LIKELIHOOD.fit(parameters, {"centre": np.array(centre), "freedom": np.array(freedom)}, effects)
 
 
 def compare_models(fish: Increments, settings: MeasurementSettings) -> list[tuple[float, Model, float]]:
@@ -130,7 +130,7 @@ def extrapolated(days: list[float], rows: list[Estimate]) -> tuple[Estimate, flo
     return row._replace(at_bound=any(each.at_bound for each in rows)), float(slope @ values)
 
 
-@estimator(needs=NEEDS, gives=["measurement_cv", "growth_rate"])
+@estimator(needs=Increments.NEEDS, gives=["measurement_cv", "growth_rate"])
 def measurement_error(data: Observations, settings: MeasurementSettings) -> Fit:
     """Error in measured lengths, from quick recaptures.
 
@@ -147,10 +147,9 @@ def measurement_error(data: Observations, settings: MeasurementSettings) -> Fit:
 
     Maunder, Fuller & Schaefer (2022), IATTC document SAC-13 INF-J.
     """
-    notes: list[str] = []
-    everyone = recaptured(data, settings, notes)
-    cutoffs = sorted(set(settings.cutoff_days))
-    fish = short_term(everyone, cutoffs[-1], notes)
+    notes, cutoffs = Notes(), sorted(set(settings.cutoff_days))
+    fish = Increments.read(data, settings, notes)
+    fish = fish.without(fish.days >= cutoffs[-1], f"at liberty for {cutoffs[-1]:g} days or more", notes)
     ranked = compare_models(fish, settings)
     model = ranked[0][1]
     notes.append(f"The model has a {model.sd} SD, and {'' if model.growth else 'no '}growth.")
@@ -160,7 +159,7 @@ def measurement_error(data: Observations, settings: MeasurementSettings) -> Fit:
         with suppress(FitFailure):
             fits[days] = fit_model(fish, model, days, settings)
     fits[cutoffs[-1]] = solution
-    if lost := labels(days for days in cutoffs if days not in fits):
+    if lost := [label(days) for days in cutoffs if days not in fits]:
         notes.append(f"Too few fish were at liberty under {', '.join(lost)} days for a fit.")
     each = [fit.estimates("cv", "measurement_cv", [label(days)])[0] for days, fit in fits.items()]
     if len(each) > 1:
@@ -170,10 +169,8 @@ def measurement_error(data: Observations, settings: MeasurementSettings) -> Fit:
         notes.append("With one cut-off there is no extrapolation to zero days.")
     rows = [main, *each]
 
-    lengths = set_lengths(settings, everyone.end, everyone.weight)
     for rate in solution.estimates("rate", "growth_rate"):
-        rows += [rate._replace(label=length) for length in labels(lengths)]
-        note_extrapolation(lengths, fish, notes)
+        rows += [rate._replace(label=length) for length in fish.labels(notes)]
     if not settings.correct_variance:
         notes.append(HALVED)
 
@@ -189,7 +186,15 @@ def measurement_error(data: Observations, settings: MeasurementSettings) -> Fit:
             [(*model, fish.n + model.size, objective, score) for score, model, objective in ranked],
             columns=["sd", "growth", "parameters", "objective", "AICc"],
         ),
-        "fitted": lambda: fish.fitted(fish.start + solution.values["rate"] * fish.years),
+        "fitted": lambda: _fitted(solution, fish, settings),
         "profiles": lambda: solution.profiles(["cv"], {"cv": "measurement_cv"}).assign(label=each[-1].label),
     }
     return solution.to_fit(rows, notes, tables, {"extrapolation": draw})
+
+
+def _fitted(solution: Solution, fish: Increments, settings: MeasurementSettings) -> pd.DataFrame:
+    """Growth, whose variance is that of two errors, or twice that where the fit has halved them."""
+    p, data = solution.values, {"centre": np.array(fish.centre)}
+    true, growth = solution.effects[: len(fish.start), 0], p["rate"] * fish.years
+    variance = error_sd(p, data, true) ** 2 + error_sd(p, data, true + growth) ** 2
+    return fish.fitted(growth, np.asarray(variance) * (1 if settings.correct_variance else 2))

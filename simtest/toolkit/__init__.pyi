@@ -18,7 +18,15 @@ from .shared_curves import curves as curves
 # Releases and returns
 
 # Growth
+from .editing import EditingSettings as EditingSettings
 from .growth_curve import GrowthCurve as GrowthCurve
+from .growth_estimates import asymptote as asymptote
+from .growth_estimates import cv_estimate as cv_estimate
+from .increments import Increments as Increments
+from .increments import IncrementSettings as IncrementSettings
+from .increments import RecaptureSettings as RecaptureSettings
+from .least_squares import LeastSquaresCurve as LeastSquaresCurve
+from .likelihood_curve import LikelihoodCurve as LikelihoodCurve
 
 # Regression
 from .regression import Regression as Regression

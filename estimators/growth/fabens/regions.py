@@ -1,6 +1,8 @@
 """Joint 95% confidence regions for von Bertalanffy's K and Linf (Joseph & Calkins 1969, eqs 46-55)."""
 
+from collections.abc import Callable, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -8,60 +10,63 @@ import pandas as pd
 from scipy.optimize import brentq
 from scipy.special import fdtri
 
-from simtest.contracts.errors import FitFailure
-from simtest.contracts.fit import LEVEL
-
-from ...common.arrays import Floats
-from ..increments import FEWEST_FISH, Increments
-from ..least_squares import CurveFit, fit_curve, second_length, slopes
+from simtest.toolkit import FitFailure, Floats, Increments, LeastSquaresCurve
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+Values = Mapping[str, float]
+Model = Callable[[Values, Floats, Floats], Floats]
+
+LEVEL = 0.95
 _ANGLES = np.linspace(0, 2 * np.pi, 241)
 CIRCLE = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
 
 
-def williams_squares(fish: Increments, centre: float, x: Floats) -> tuple[float, float]:
-    """Regression and error sums of squares (eq. 49), of the residuals at `x` on the slopes there."""
-    root_weight = np.sqrt(fish.weight)
-    residual = root_weight * (fish.end - second_length(fish, centre, *x))
-    tangent = slopes(lambda x: root_weight * second_length(fish, centre, *x), x)
+def K_and_Linf(p: Values) -> tuple[float, float]:
+    """Both are NaN if growth does not slow."""
+    return (p["decay"], p["centre"] + p["rate"] / p["decay"]) if p["decay"] > 1e-6 else (np.nan, np.nan)
+
+
+def williams_squares(fit: LeastSquaresCurve, p: Values) -> tuple[float, float]:
+    """Regression and error sums of squares (eq. 49), of the residuals at `p` on the slopes there."""
+    residual, tangent = fit.residuals(p), fit.slopes(fit.residuals, p)
     regression = float(np.sum((np.linalg.qr(tangent)[0].T @ residual) ** 2))
     return regression, float(residual @ residual) - regression
 
 
-def williams_region(fit: CurveFit) -> Floats:
+def williams_region(fit: LeastSquaresCurve) -> Floats:
     """Points (K, Linf) at which the regression is just significant. They are NaN where the region is open."""
     critical = fdtri(2, fit.df, LEVEL)
 
+    def moved(step: Floats) -> Values:
+        return fit.values | {"rate": fit.values["rate"] + step[0], "decay": fit.values["decay"] + step[1]}
+
     def excess(distance: float, direction: Floats) -> float:
-        regression, error = williams_squares(fit.fish, fit.centre, fit.x + distance * direction)
+        regression, error = williams_squares(fit, moved(distance * direction))
         return regression / 2 - critical * error / fit.df
 
-    values, vectors = np.linalg.eigh(2 * critical * fit.covariance)
+    values, vectors = np.linalg.eigh(2 * critical * fit.covariance[:2, :2])
     points = np.full(CIRCLE.shape, np.nan)
     for k, direction in enumerate(CIRCLE * np.sqrt(np.maximum(values, 0)) @ vectors.T):
         with suppress(ValueError), np.errstate(all="ignore"):
             far = next((d for d in (1.5, 3.0, 6.0) if excess(d, direction) > 0), 6.0)
-            x = fit.x + brentq(excess, 0, far, args=(direction,), xtol=1e-4) * direction
-            if x[1] > 0:
-                points[k] = fit.K(x), fit.Linf(x)
+            points[k] = K_and_Linf(moved(brentq(excess, 0, far, args=(direction,), xtol=1e-4) * direction))
     return points
 
 
-def subsample_estimates(fish: Increments, subsamples: int) -> Floats:
+def subsample_estimates(fish: Increments, model: Model, subsamples: int) -> Floats:
     """K and Linf of the random subsamples that have a finite Linf. The split is always the same."""
-    fish = fish.take(np.lexsort(fish[:3]))
+    fish = fish.take(np.lexsort((fish.start, fish.end, fish.years)))
     copies = np.ceil(fish.weight).astype(int)
-    fish = fish._replace(weight=fish.weight / copies).take(np.repeat(np.arange(len(copies)), copies))
+    fish = replace(fish, weight=fish.weight / copies).take(np.repeat(np.arange(len(copies)), copies))
     shuffled = np.random.default_rng(0).permutation(len(fish.weight))
     estimates = []
     for part in map(fish.take, np.array_split(shuffled, subsamples)):
         with suppress(FitFailure):
-            if part.n >= FEWEST_FISH and part.years.any() and (fit := fit_curve(part)).has_asymptote:
-                estimates.append((fit.K(fit.x), fit.Linf(fit.x)))
-    return np.reshape(estimates, (-1, 2))
+            if part.n >= part.FEWEST and part.years.any():
+                estimates.append(K_and_Linf(LeastSquaresCurve(part, model).values))
+    return np.reshape([pair for pair in estimates if pair[0] > 0], (-1, 2))
 
 
 def hotelling_region(estimates: Floats, as_published: bool = False) -> Floats:
@@ -76,9 +81,9 @@ def hotelling_region(estimates: Floats, as_published: bool = False) -> Floats:
     return estimates.mean(axis=0) + CIRCLE * np.sqrt(np.maximum(values, 0)) @ vectors.T
 
 
-def region_table(fit: CurveFit, subsamples: int, as_published: bool) -> pd.DataFrame:
+def region_table(fit: LeastSquaresCurve, model: Model, subsamples: int, as_published: bool) -> pd.DataFrame:
     """The outline of each region, in order."""
-    estimates = subsample_estimates(fit.fish, subsamples)
+    estimates = subsample_estimates(fit.fish, model, subsamples)
     outlines = {
         "Williams": williams_region(fit),
         f"Hotelling ({len(estimates)} of {subsamples} subsamples have a finite Linf)": hotelling_region(
@@ -89,11 +94,12 @@ def region_table(fit: CurveFit, subsamples: int, as_published: bool) -> pd.DataF
     return pd.DataFrame(rows, columns=["region", "K", "Linf"])
 
 
-def draw_regions(axes: "Axes", fit: CurveFit, regions: pd.DataFrame) -> None:
+def draw_regions(axes: "Axes", fit: LeastSquaresCurve, regions: pd.DataFrame) -> None:
     for (name, outline), style in zip(regions.groupby("region", sort=False), ("-", "--"), strict=False):
         axes.plot(outline["Linf"], outline["K"], style, label=name)
-    if fit.has_asymptote:
-        axes.plot(fit.Linf(fit.x), fit.K(fit.x), "k+", label="Estimate")
+    K, Linf = K_and_Linf(fit.values)
+    if K > 0:
+        axes.plot(Linf, K, "k+", label="Estimate")
     # As K nears zero the Williams region runs off to any Linf.
     left, right = axes.get_xlim()
     axes.set_xlim(max(left, 0), min(right, 5 * fit.fish.end.max()))

@@ -2,44 +2,35 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Annotated, Any, Self
+from typing import Literal, Self
 
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from pydantic import model_validator
 
-from simtest import Fit, Observations, estimator
-from simtest.contracts.errors import NotConverged
-from simtest.contracts.fit import fitted_table
-from simtest.contracts.observations import complete_rows
-from simtest.contracts.settings import refusal, setting
-from simtest.engine import Likelihood, Parameter, Solution, normal_nll, padded, padded_size
-from simtest.units import Duration
-
-from ...common.arrays import Floats
-from ...common.growth_curve import CurveName
-from ...common.settings import ONE_OR_MORE, PositiveLength
-from ..increments import NEEDS, Increments, IncrementSettings, labels, read_increments
-from ..least_squares import SHAPES
-from ..mean_curves import (
-    CURVATURE_TEST,
-    FARTHEST,
-    Parameters,
-    asymptote_rows,
-    cessation_parameters,
-    cessation_rates,
-    curve_profiles,
-    fit_cessation,
-    mean_rate,
-    nearness,
-    rate_rows,
-    square_root,
+from simtest import Fit, NotConverged, Observations, estimator, fitted_table, setting
+from simtest.engine import Array, Arrays, Likelihood, Parameter, Solution, normal_nll, padded, padded_size
+from simtest.toolkit import (
+    Floats,
+    Increments,
+    IncrementSettings,
+    LikelihoodCurve,
+    Notes,
+    OneOrMore,
+    Rows,
+    cv_estimate,
+    label,
+    refusal,
 )
-from ..paired_lengths import FORM_MEANING, Form, proportional
-from .age_curves import CESSATION, RICHARDS, Curve, richards_K
-from .age_integral import find_peaks, first_guess, length_sd, release_age, tagged_nll
+from simtest.units import Duration, Length
 
+from .mean_length import CESSATION, RICHARDS, Curve, asymptote, richards_K
+from .model import find_peaks, first_guess, length_sd, release_age, tagged_nll
+
+Parameters = dict[str, Parameter]
+
+SHAPES = (-2.0, 0.95)  # K is infinite at δ = 1
 STARTING_CV = 0.03
 ROUNDS = 10
 SETTLED = 0.2  # how far the fish's peaks may lie from their nodes' centres, in standard deviations
@@ -47,8 +38,10 @@ ADVICE = "Try fixing Linf or measurement_cv, or a curve with fewer parameters."
 
 
 class RandomAgeSettings(IncrementSettings):
-    curve: CurveName = setting("cessation", "The curve of mean length")
-    Linf: PositiveLength | None = setting(None, "Mean asymptotic length; by default estimated")
+    curve: Literal["von_bertalanffy", "richards", "cessation"] = setting(
+        "cessation", "The curve of mean length", assumed=True
+    )
+    Linf: Length | None = setting(None, "Mean asymptotic length; by default estimated", gt=0)
     shape: float | None = setting(
         None,
         "The shape δ of the Richards curve; by default estimated",
@@ -59,13 +52,18 @@ class RandomAgeSettings(IncrementSettings):
     measurement_cv: float | None = setting(
         None, "SD of measurement error over length; by default estimated", gt=0, lt=1
     )
-    measurement_sd: Form = setting("linear", FORM_MEANING)
+    measurement_sd: Literal["proportional", "constant", "linear"] = setting(
+        "linear", "The SD of measurement error is β L (proportional), α (constant) or α + β L (linear)"
+    )
     lognormal_ages: bool = setting(
         False, "Take ages at release to be lognormal, as Laslett et al. did, and fit no skew"
     )
     aged_fish: bool = setting(True, "Fit the table aged_fish too, if there is one")
-    ages: Annotated[tuple[Duration, ...], ONE_OR_MORE] = setting(
-        (1.0, 2.0, 3.0), "Ages at which to report mean length, if there are aged fish", min_length=1
+    ages: OneOrMore[Duration] = setting(
+        (1.0, 2.0, 3.0),
+        "Ages at which to report mean length, if there are aged fish",
+        min_length=1,
+        assumed=False,
     )
 
     @model_validator(mode="after")
@@ -75,7 +73,7 @@ class RandomAgeSettings(IncrementSettings):
         return self
 
 
-def _nll(curve: Curve, p: Any, data: Any) -> Any:
+def _nll(curve: Curve, p: Arrays, data: Arrays) -> Array:
     total = data["weight"] @ tagged_nll(curve, p, data)
     if "t0" in p:
         mean = curve.length(p, data, data["aged_age"] - p["t0"], jnp)
@@ -83,9 +81,9 @@ def _nll(curve: Curve, p: Any, data: Any) -> Any:
     return total
 
 
-def _derived(curve: Curve, p: Any, data: Any) -> dict[str, Any]:
+def _derived(curve: Curve, p: Arrays, data: Arrays) -> Arrays:
     derived = (
-        {"growth_rate": cessation_rates(p, data)}
+        {"growth_rate": curve.rate(p, data, jnp.minimum(data["lengths"], asymptote(p, data)), jnp)}
         if curve is CESSATION
         else {"growth_rate": curve.rate(p, data, data["lengths"], jnp), "K": richards_K(p, data)}
     )
@@ -99,22 +97,17 @@ MODELS = {
 }
 
 
-def _columns(counted: str, columns: dict[str, Floats]) -> dict[str, Floats]:
-    """The columns, padded with rows whose `counted` is zero."""
-    size = padded_size(len(columns[counted]))
-    return {name: padded(v, size, 0.0 if name == counted else None) for name, v in columns.items()}
-
-
-def _aged_fish(data: Observations, notes: list[str]) -> dict[str, Floats]:
-    rows = complete_rows(data, "aged_fish", ["age", "length_cm"], notes)
-    if (rows := rows[rows["count"] > 0]).empty:
+def _aged_fish(data: Observations, notes: Notes) -> dict[str, Floats]:
+    rows = Rows(data, "aged_fish", notes).complete("age", "length_cm")
+    if not len(rows := rows.where(rows["count"] > 0)):
         return {}
     notes.append(f"Fitted {rows['count'].sum():g} aged fish too.")
-    return _columns("aged_count", {f"aged_{c}": rows[c].to_numpy() for c in ("age", "length_cm", "count")})
+    size, fills = padded_size(len(rows)), {"age": None, "length_cm": None, "count": 0.0}
+    return {f"aged_{name}": padded(rows[name], size, fill) for name, fill in fills.items()}
 
 
 def _solve(
-    curve: Curve, fish: Increments, data: Any, settings: RandomAgeSettings, parameters: Parameters
+    curve: Curve, fish: Increments, data: Arrays, settings: RandomAgeSettings, parameters: Parameters
 ) -> Solution:
     """Fit from the ages that the starting curve gives each fish."""
     start, cv = {name: parameter.start for name, parameter in parameters.items()}, settings.measurement_cv
@@ -123,10 +116,10 @@ def _solve(
         return first_guess(curve, start, data, length, STARTING_CV * length)
 
     log_age = np.log(age(fish.start))
-    mean = fish.mean(log_age)
+    mean, form = fish.mean(log_age), settings.measurement_sd
     parameters = parameters | {
         "measurement_cv": Parameter(cv or STARTING_CV, 1e-4, 1.0, "log", fixed=cv is not None),
-        "proportional": proportional(settings.measurement_sd),
+        "proportional": Parameter(float(form != "constant"), 0.0, 1.0, fixed=form != "linear"),
         "size_variance": Parameter(STARTING_CV**2, 0.0, 0.25),
         "log_age_centre": Parameter(mean, -5.0, 5.0),
         "log_age_spread": Parameter(np.sqrt(fish.mean((log_age - mean) ** 2)) + 0.01, 1e-3, 5.0, "log"),
@@ -142,14 +135,14 @@ def _solve(
         return _with_held_nodes(curve, parameters, data)
 
 
-def _with_held_nodes(curve: Curve, parameters: Parameters, data: Any) -> Solution:
+def _with_held_nodes(curve: Curve, parameters: Parameters, data: Arrays) -> Solution:
     """Fit with the quadrature's nodes held, move them to suit the estimates, and repeat until they stay put.
 
     Where the model fits badly, moving nodes can change the objective by more than the search's last steps do.
     """
     peaks = find_peaks(curve, {name: parameter.start for name, parameter in parameters.items()}, data)
     for _ in range(ROUNDS):
-        solution = MODELS[curve].fit(parameters, data | {"peaks": peaks}, advice=ADVICE)
+        solution = MODELS[curve].fit(parameters, {**data, "peaks": np.array(peaks)}, advice=ADVICE)
         used, peaks = peaks, find_peaks(curve, solution.values, data)
         if np.average(peaks.squared_shift(used), weights=data["weight"]) < SETTLED**2:
             return solution
@@ -158,7 +151,7 @@ def _with_held_nodes(curve: Curve, parameters: Parameters, data: Any) -> Solutio
 
 
 @estimator(
-    needs=NEEDS,
+    needs=Increments.NEEDS,
     gives=[
         *("Linf", "K", "richards_shape", "rmax", "cessation_steepness"),
         *("growth_rate", "length_at_age", "length_cv", "measurement_cv"),
@@ -183,53 +176,46 @@ def growth_random_age(data: Observations, settings: RandomAgeSettings) -> Fit:
 
     Laslett, Eveson & Polacheck (2002), Canadian Journal of Fisheries and Aquatic Sciences 59.
     """
-    fish, lengths, notes = read_increments(data, settings)
-    centre, ages = fish.mean(fish.start), np.unique(np.round(settings.ages, 4))
-    arrays: dict[str, Any] = {"centre": centre, "lengths": lengths, "ages": ages}
-    arrays |= _columns("weight", {name: getattr(fish, name) for name in ("start", "end", "years", "weight")})
+    notes, ages = Notes(), np.unique(np.round(settings.ages, 4))
+    fish = Increments.read(data, settings, notes)
+    arrays = fish.arrays() | {"ages": ages}
     if settings.aged_fish and not data.aged_fish.empty:
         arrays |= _aged_fish(data, notes)
     curve = CESSATION if settings.curve == "cessation" else RICHARDS
-    solve = partial(_solve, curve, fish, arrays, settings)
-    if curve is CESSATION:
-        parameters = cessation_parameters(fish, settings.Linf, None)
-        solution, rows, slows = fit_cessation(solve, parameters, CURVATURE_TEST, notes)
+    search = LikelihoodCurve(fish, partial(_solve, curve, fish, arrays, settings), settings.Linf, notes)
+    if settings.curve == "richards":
+        shape = Parameter(settings.shape or 0.0, *SHAPES, fixed=settings.shape is not None)
+        solution, rows = search.fit(richards_shape=shape)
+        rows = solution.estimates("richards_shape") + rows
     else:
-        rate, shape = mean_rate(fish), settings.shape
-        parameters = {
-            "rate": Parameter(rate, rate / 20, rate * 20, "log"),
-            "nearness": nearness(fish, settings.Linf),
-        }
-        if settings.curve == "richards":
-            parameters["richards_shape"] = Parameter(shape or 0.0, *SHAPES, fixed=shape is not None)
-        solution, slows = solve(parameters), True
-        rows = solution.estimates("richards_shape") if settings.curve == "richards" else []
-        if solution.values["nearness"] > FARTHEST:
-            rows += solution.estimates("K")
-    rows += asymptote_rows(solution, centre, slows, notes)
-    rows.append(square_root(solution.estimates("size_variance")[0], "length_cv"))
-    rows += solution.estimates("measurement_cv") + rate_rows(solution, lengths)
+        solution, rows = search.fit_cessation() if curve is CESSATION else search.fit()
+    rows.append(cv_estimate(solution.estimates("size_variance")[0], "length_cv"))
+    rows += solution.estimates("measurement_cv") + search.growth_rates(solution)
     if "t0" in solution.values:
-        rows += solution.estimates("length_at_age", labels=labels(ages))
+        rows += solution.estimates("length_at_age", labels=[label(age) for age in ages])
     profiled = ["measurement_cv", *(["rmax"] if curve is CESSATION else [])]
     tables = {
         "fitted": lambda: _fitted(curve, solution, fish, arrays),
-        "profiles": lambda: curve_profiles(solution, centre, profiled),
+        "profiles": lambda: search.profiles(solution, profiled),
     }
     return solution.to_fit(rows, notes, tables)
 
 
-def _fitted(curve: Curve, solution: Solution, fish: Increments, data: Any) -> pd.DataFrame:
+def _fitted(curve: Curve, solution: Solution, fish: Increments, data: Arrays) -> pd.DataFrame:
     """Lengths against each fish's most likely age, which without aged fish is counted from t0."""
-    p, x_name = solution.values, "estimated age (years)"
+    p = solution.values
     age = release_age(p, find_peaks(curve, p, data).z[: len(fish.start)], np)
     mean = curve.length(p, data, np.concatenate([age, age + fish.years]), np)
-    table = fish.fitted_lengths(x_name, age + p.get("t0", 0), mean, length_sd(p, data, mean))
+    table = fish.fitted_lengths(age + p.get("t0", 0), mean, length_sd(p, data, mean) ** 2)
     if "t0" not in p:
         return table
     age, seen = (data[name][data["aged_count"] > 0] for name in ("aged_age", "aged_length_cm"))
     mean = curve.length(p, data, age - p["t0"], np)
+    sd = length_sd(p, data, mean)
     aged = fitted_table(
-        x_name, age, "length (cm)", seen, mean, (seen - mean) / length_sd(p, data, mean), "aged fish"
+        *("estimated age (years)", age, "length (cm)", seen, mean, (seen - mean) / sd, "aged fish"),
+        variance=sd**2,
+        counts=False,
+        rows=-1,
     )
     return pd.concat([table, aged], ignore_index=True)

@@ -1,25 +1,17 @@
 """Growth from the progress of length modes (Joseph & Calkins 1969)."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
 import pandas as pd
+from pydantic import Field
+from scipy.special import exprel
 
-from simtest import Fit, Observations, estimator
-from simtest.contracts.errors import NoData
-from simtest.contracts.observations import complete_rows
-from simtest.contracts.settings import setting
-from simtest.units import DAYS_PER_YEAR
+from simtest import Estimate, Fit, NoData, Observations, Settings, estimator, setting
+from simtest.toolkit import Floats, Increments, LeastSquaresCurve, Notes, OneOrMore, RecaptureSettings, Rows
+from simtest.units import DAYS_PER_YEAR, Length
 
-from ...common.settings import PositiveLength
-from ..increments import (
-    FEWEST_FISH,
-    Increments,
-    LengthSettings,
-    note_extrapolation,
-    set_lengths,
-)
-from ..least_squares import fit_curve
 from .modes import class_width, find_modes, link_modes
 from .tracks import fit_tracks
 
@@ -30,12 +22,26 @@ MODES = ("length_start_cm", "length_end_cm", "interval_days")
 SAMPLES = ("date", "length_cm")
 
 
-class ModalSettings(LengthSettings):
-    bandwidth: PositiveLength | None = setting(
+class ModalSettings(Settings):
+    lengths: OneOrMore[Annotated[Length, Field(gt=0)]] | None = setting(
+        None, RecaptureSettings.model_fields["lengths"].description or "", min_length=1, assumed=False
+    )
+    bandwidth: Length | None = setting(
         None,
         "SD of the kernel that smooths length samples; by default 0.6 of a length class, and 1 cm at least",
         ge=0.1,
+        assumed=False,
     )
+
+
+def growth_rate(p: Mapping[str, float], length: Floats) -> Floats:
+    """K (Linf - length), from the rate at the mean length, which is finite even where Linf is not."""
+    return p["rate"] - p["decay"] * (length - p["centre"])
+
+
+def later_length(p: Mapping[str, float], start: Floats, years: Floats) -> Floats:
+    """Eq. 36, in which "decay" is K. exprel(-x) is (1 - exp(-x)) / x."""
+    return start + growth_rate(p, start) * years * exprel(-p["decay"] * years)
 
 
 @estimator(
@@ -64,36 +70,44 @@ def modal_progression(data: Observations, settings: ModalSettings) -> Fit:
     """
     if data.modes.empty and "length_samples" in data:
         return _from_samples(data, settings)
-    notes: list[str] = []
-    rows = complete_rows(data, "modes", MODES, notes)
-    start, end, days = (rows[name].to_numpy(dtype=float) for name in MODES)
-    steps = _enough(Increments(start, end, days / DAYS_PER_YEAR, np.ones(len(rows)), rows.index.to_numpy()))
-    lengths = set_lengths(settings, steps.end, steps.weight)
-    note_extrapolation(lengths, steps, notes)
-    return fit_curve(steps).to_fit(lengths, notes)
+    notes = Notes()
+    rows = Rows(data, "modes", notes).complete(*MODES)
+    start, end, days = (rows[name].astype(float) for name in MODES)
+    curve = LeastSquaresCurve(
+        _steps(start, end, days / DAYS_PER_YEAR).reported_at(settings.lengths), later_length
+    )
+    return curve.to_fit(_estimates(curve, notes), notes)
 
 
-def _enough(steps: Increments) -> Increments:
-    if (found := np.count_nonzero(steps.years)) < FEWEST_FISH:
-        raise NoData(f"there are {found} progressions of modes, and {FEWEST_FISH} are needed")
-    return steps
+def _steps(start: Floats, end: Floats, years: Floats) -> Increments:
+    if (found := np.count_nonzero(years)) < Increments.FEWEST:
+        raise NoData(f"there are {found} progressions of modes, and {Increments.FEWEST} are needed")
+    return Increments(start, end, years, np.ones(len(years)), np.full(len(years), -1))
+
+
+def _estimates(curve: LeastSquaresCurve, notes: Notes) -> list[Estimate]:
+    return [
+        *curve.estimates("K", lambda p: p["decay"], at_bound=curve.at_bound("decay")),
+        *curve.asymptote(growth_rate, notes),
+        *curve.estimates(
+            "growth_rate", lambda p: growth_rate(p, curve.fish.lengths), curve.fish.labels(notes)
+        ),
+    ]
 
 
 def _from_samples(data: Observations, settings: ModalSettings) -> Fit:
-    notes: list[str] = []
-    samples = complete_rows(data, "length_samples", SAMPLES, notes)
-    samples = samples[samples["count"] > 0]
-    if samples.empty:
+    notes = Notes()
+    samples = Rows(data, "length_samples", notes).complete(*SAMPLES)
+    samples = samples.where(samples["count"] > 0)
+    if not len(samples):
         raise NoData("no fish were measured")
-    sizes = samples["length_cm"].to_numpy()
-    bandwidth = settings.bandwidth or max(1.0, 0.6 * class_width(sizes))
+    bandwidth = settings.bandwidth or max(1.0, 0.6 * class_width(samples["length_cm"]))
     modes = find_modes(samples, bandwidth)
     first, second = link_modes(modes, bandwidth, notes)
-    step, years = np.arange(len(first)), modes.year[second] - modes.year[first]
-    steps = _enough(Increments(modes.length[first], modes.length[second], years, np.ones(len(step)), step))
-    notes.append(f"Found {len(modes.length)} modes, and {len(step)} steps from one to another.")
-    lengths = set_lengths(settings, sizes, samples["count"].to_numpy())
-    note_extrapolation(lengths, steps, notes)
+    steps = _steps(modes.length[first], modes.length[second], modes.year[second] - modes.year[first])
+    steps = steps.reported_at(settings.lengths, samples["length_cm"], samples["count"])
+    notes.append(f"Found {len(modes.length)} modes, and {len(first)} steps from one to another.")
+    curve = fit_tracks(modes, first, second, steps, later_length, notes)
 
     def draw(axes: "Axes") -> None:
         year = modes.year
@@ -105,4 +119,4 @@ def _from_samples(data: Observations, settings: ModalSettings) -> Fit:
     tables = {
         "modes": lambda: pd.DataFrame(dict(zip(MODES, (steps.start, steps.end, steps.days), strict=True)))
     }
-    return fit_tracks(modes, first, second, steps, notes).to_fit(lengths, notes, tables, {"modes": draw})
+    return curve.to_fit(_estimates(curve, notes), notes, tables, {"modes": draw})

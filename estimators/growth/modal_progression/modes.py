@@ -8,10 +8,8 @@ from numpy.typing import NDArray
 from scipy.signal import find_peaks
 from scipy.special import exprel
 
-from simtest.contracts.dates import month_number
-from simtest.contracts.errors import NoData, NotIdentifiable
-
-from ...common.arrays import Floats
+from simtest import NoData, NotIdentifiable
+from simtest.toolkit import Floats, Notes, Rows
 
 Index = NDArray[np.intp]
 
@@ -51,14 +49,14 @@ def sample_modes(length: Floats, count: Floats, bandwidth: float) -> tuple[Float
     return modes, bandwidth * np.sqrt((near * z) ** 2 @ count + 1) / bend
 
 
-def find_modes(samples: pd.DataFrame, bandwidth: float) -> Modes:
+def find_modes(samples: Rows, bandwidth: float) -> Modes:
     """The modes of each month or quarter, fleet and region."""
-    length, count, span = (samples[name].to_numpy() for name in ("length_cm", "count", "date_months"))
-    month, dates = month_number(samples["date"]), samples["date"].dt
+    length, count, span = (samples[name] for name in ("length_cm", "count", "date_months"))
+    month, dates = samples.months(), samples.frame["date"].dt
     year = 1970 + (month + np.where(span, span / 2, (dates.day - 0.5) / dates.days_in_month)) / 12
     series = np.zeros(len(samples), dtype=np.intp)
-    for name in samples.columns.intersection(["fleet", "region"]):
-        codes, values = pd.factorize(samples[name], use_na_sentinel=False)
+    for name in samples.frame.columns.intersection(["fleet", "region"]):
+        codes, values = pd.factorize(samples.frame[name], use_na_sentinel=False)
         series = series * len(values) + codes
     order = np.lexsort([span, month, series])
     changes = np.diff(np.column_stack([series, month, span])[order], axis=0).any(axis=1)
@@ -95,7 +93,7 @@ def _best_trial(start: Floats, end: Floats, years: Floats, tolerance: float) -> 
     return best
 
 
-def link_modes(modes: Modes, tolerance: float, notes: list[str]) -> tuple[Index, Index]:
+def link_modes(modes: Modes, tolerance: float, notes: Notes) -> tuple[Index, Index]:
     """Pairs of modes that are nearest to each other along the growth curve that joins the most.
 
     Some curve always joins a few by chance, or because cohorts follow each other through the same lengths.
@@ -113,9 +111,11 @@ def link_modes(modes: Modes, tolerance: float, notes: list[str]) -> tuple[Index,
             f"and {backwards:.0f} with time reversed. Recruitment may be too steady, or the samples too few"
         )
     if backwards > forwards / 3:
-        notes.append(
+        notes.warn(
+            "unsuitable_data",
             f"Many links may be false: the curve joins {forwards:.0f} pairs of modes, and another joins "
-            f"{backwards:.0f} with time reversed. The intervals do not allow for that."
+            f"{backwards:.0f} with time reversed. The intervals do not "
+            " allow for that. Try a wider bandwidth, or give a table of modes.",
         )
     order = np.argsort(miss, kind="stable")
     nearest = [order[np.unique(side[order], return_index=True)[1]] for side in (first, second)]

@@ -1,14 +1,16 @@
 """Von Bertalanffy's curve fitted to tracks: runs of linked modes, each of which follows one cohort."""
 
+from collections.abc import Callable, Mapping
 from functools import partial
 
 import numpy as np
 from scipy.optimize import brentq
 
-from ...common.arrays import Floats
-from ..increments import Increments
-from ..least_squares import CurveFit, minimise_squares, second_length
+from simtest.toolkit import Floats, Increments, LeastSquaresCurve, Notes
+
 from .modes import Index, Modes
+
+Values = Mapping[str, float]
 
 FEWEST_TRACKS = 3  # for a jackknife
 
@@ -21,7 +23,14 @@ def _origins(modes: Modes, first: Index, second: Index) -> Index:
     return origin
 
 
-def fit_tracks(modes: Modes, first: Index, second: Index, steps: Increments, notes: list[str]) -> CurveFit:
+def fit_tracks(
+    modes: Modes,
+    first: Index,
+    second: Index,
+    steps: Increments,
+    later_length: Callable[[Values, Floats, Floats], Floats],
+    notes: Notes,
+) -> LeastSquaresCurve:
     """Weighted least squares, in which each track has a starting length of its own.
 
     A mode's variance is that of sampling, plus as much as the scatter about the curve calls for.
@@ -29,34 +38,33 @@ def fit_tracks(modes: Modes, first: Index, second: Index, steps: Increments, not
     used = np.union1d(first, second)
     origin = _origins(modes, first, second)[used]
     track = np.unique(origin, return_inverse=True)[1]
-    years, centre = modes.year[used] - modes.year[origin], steps.mean(steps.start)
-    reach = Increments(modes.length[origin], modes.length[used], years, np.ones(len(used)), used)
-    df = steps.n - 2
+    start, years = modes.length[origin], modes.year[used] - modes.year[origin]
 
-    def residuals(extra: float, x: Floats) -> Floats:
-        sd = np.sqrt(modes.se[used] ** 2 + extra)
-        miss, carried = (reach.end - second_length(reach, centre, *x)) / sd, np.exp(-x[1] * years) / sd
+    def residuals(extra: float, p: Values) -> Floats:
+        sd, mean = np.sqrt(modes.se[used] ** 2 + extra), later_length(p, start, years)
+        miss, carried = (modes.length[used] - mean) / sd, (later_length(p, start + 1, years) - mean) / sd
         # The best starting length has a closed form, since the curve is linear in it.
         return miss - carried * (np.bincount(track, miss * carried) / np.bincount(track, carried**2))[track]
 
-    def excess(extra: float, x: Floats) -> float:
-        return float(np.sum(residuals(extra, x) ** 2)) - df
+    def excess(extra: float, p: Values) -> float:
+        return float(np.sum(residuals(extra, p) ** 2)) - (steps.n - 2)
 
-    x, extra = np.array([steps.growth_per_year / centre, 0.3]), 1.0
+    extra = 1.0
     for _ in range(3):
-        x = minimise_squares(partial(residuals, extra), x)[0]
-        extra = brentq(excess, 0, centre**2, args=(x,), rtol=1e-3) if excess(0, x) > 0 else 0.0
-    x, jacobian, _ = minimise_squares(partial(residuals, extra), x)
+        p = LeastSquaresCurve(steps, later_length, residuals=partial(residuals, extra)).values
+        extra = brentq(excess, 0, steps.centre**2, args=(p,), rtol=1e-3) if excess(0, p) > 0 else 0.0
+    curve = LeastSquaresCurve(steps, later_length, residuals=partial(residuals, extra))
 
-    if jackknife := _jackknife(jacobian, residuals(extra, x), track):
-        covariance, df = jackknife
+    if jackknife := _jackknife(curve.jacobian, residuals(extra, curve.values), track):
+        curve.covariance, curve.df = jackknife
     else:
-        covariance = np.linalg.inv(jacobian.T @ jacobian).astype(float)
-        notes.append(
-            "Too few cohorts were followed to compare them, so the intervals may be much too narrow."
+        curve.covariance = np.linalg.inv(curve.jacobian.T @ curve.jacobian).astype(float)
+        notes.warn(
+            "unsuitable_data",
+            "Too few cohorts were followed to compare them, so the intervals may be much too narrow. "
+            "Add samples from more years.",
         )
-    squares = float(np.sum((steps.end - second_length(steps, centre, *x)) ** 2))
-    return CurveFit(steps, centre, x, 0.0, covariance, df, squares)
+    return curve
 
 
 def _jackknife(jacobian: Floats, residuals: Floats, track: Index) -> tuple[Floats, float] | None:
@@ -65,8 +73,8 @@ def _jackknife(jacobian: Floats, residuals: Floats, track: Index) -> tuple[Float
     Where cohorts overlap, modes are shifted or wrongly linked. A track's errors then go together, and
     exceed those of sampling.
     """
-    count = track.max() + 1
-    information, score = np.zeros((count, 2, 2)), np.zeros((count, 2, 1))
+    count, size = track.max() + 1, jacobian.shape[1]
+    information, score = np.zeros((count, size, size)), np.zeros((count, size, 1))
     np.add.at(information, track, jacobian[:, :, None] * jacobian[:, None])
     np.add.at(score, track, jacobian[:, :, None] * residuals[:, None, None])
     total = information.sum(axis=0)

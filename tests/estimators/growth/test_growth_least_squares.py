@@ -77,8 +77,8 @@ def test_rate_regression_is_tilted_by_error_in_one_length_and_warns_of_calibrati
     fit = simtest.fit("growth-rate-regression", fish, calibration_slope=0.8, calibration_intercept=10)
     slope = (fit.get("growth_rate", "65").estimate - fit.get("growth_rate", "55").estimate) / 10
     assert slope == pytest.approx(error.var() / (2 * years) / (start.var() + error.var() / 4))
-    assert "can hide a slowing" in " ".join(fit.notes)
-    assert "can hide a slowing" not in " ".join(simtest.fit("growth-rate-regression", fish).notes)
+    assert "can hide a slowing" in str(fit.warnings)
+    assert "can hide a slowing" not in str(simtest.fit("growth-rate-regression", fish).warnings)
 
 
 @pytest.mark.parametrize(("as_published", "errors"), [(True, "nonrobust"), (False, "HC3")])
@@ -162,7 +162,7 @@ def test_modal_intervals_are_those_of_a_sample_of_cohorts():
 def test_one_cohort_gives_growth_with_a_warning():
     fit = cohorts([1.0])
     assert fit.get("K").estimate == pytest.approx(0.5, rel=0.005)
-    assert "Too few cohorts" in " ".join(fit.notes)
+    assert "Too few cohorts" in str(fit.warnings)
 
 
 def test_steady_recruitment_gives_no_modal_growth():

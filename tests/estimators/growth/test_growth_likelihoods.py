@@ -3,11 +3,11 @@ import pandas as pd
 import pytest
 from scipy.optimize import minimize
 from scipy.stats import norm
-from simtest.builtin.estimators.growth.increments import COLUMNS
 from simtest.builtin.estimators.growth.measurement_error import aicc
 
 import simtest
 from simtest.curves.growth import cessation, von_bertalanffy
+from simtest.toolkit.increments import COLUMNS
 
 
 @pytest.fixture(scope="module")

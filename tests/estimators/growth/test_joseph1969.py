@@ -3,12 +3,11 @@
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
-from simtest.builtin.estimators.growth.editing import class_means, trimmed
+from simtest.builtin.estimators.growth.fabens import recapture_length
 from simtest.builtin.estimators.growth.fabens.regions import hotelling_region, williams_squares
-from simtest.builtin.estimators.growth.increments import RecaptureSettings, recaptured
-from simtest.builtin.estimators.growth.lines import regress
 
 import simtest
+from simtest.toolkit import EditingSettings, Increments, LeastSquaresCurve, Notes, Regression
 
 # Table 12: K per day and Linf in mm
 SUBSAMPLES = np.column_stack(
@@ -35,8 +34,9 @@ SUBSAMPLES = np.column_stack(
 )
 
 
-def fish_of(name):
-    return recaptured(simtest.read_data(name), RecaptureSettings(), [])
+def fish_of(name, **editing):
+    settings = EditingSettings(**editing)
+    return settings.edited(Increments.read(simtest.read_data(name), settings, Notes()), Notes())
 
 
 @pytest.mark.parametrize(
@@ -65,24 +65,26 @@ def test_standard_errors():
 
 def test_regression_of_growth_on_days():
     fish = fish_of("joseph1969-growth-all")
-    line = regress(fish.days, 10 * fish.growth, fish.weight, "days")
-    assert (line.at(0), line.slope) == (pytest.approx(11.4608, abs=5e-5), pytest.approx(0.27379, abs=5e-6))
+    line = Regression(fish.days, 10 * fish.growth)
+    assert (line.intercept, line.slope) == (
+        pytest.approx(11.4608, abs=5e-5),
+        pytest.approx(0.27379, abs=5e-6),
+    )
 
 
 def test_trimming_finds_the_starred_fish_and_with_the_exact_t_one_more():
-    fish = fish_of("joseph1969-growth-all")
     unstarred = set(np.flatnonzero(simtest.read_data("joseph1969-growth-all").recaptures["outlier"] == 0))
-    assert set(trimmed(fish, True, []).row) == unstarred
-    assert unstarred - set(trimmed(fish, False, []).row) == {136}
+    assert set(fish_of("joseph1969-growth-all", trim=True, as_published=True).row) == unstarred
+    assert unstarred - set(fish_of("joseph1969-growth-all", trim=True).row) == {136}
     fit = simtest.fit("fabens", "joseph1969-growth-all", trim=True, as_published=True)
     assert fit.get("K").estimate == pytest.approx(0.7844, abs=5e-5)
 
 
 def test_grouping_gives_the_67_printed_means():
-    ours, printed = class_means(fish_of("joseph1969-growth")), fish_of("joseph1969-growth-grouped")
+    ours, printed = fish_of("joseph1969-growth", grouped=True), fish_of("joseph1969-growth-grouped")
     order = np.lexsort([printed.start // 5, printed.days // 10])
     sizes = simtest.read_data("joseph1969-growth-grouped").recaptures["sample_size"].to_numpy()
-    assert ours.weight.tolist() == sizes[order].tolist()
+    assert ours.averaged.tolist() == sizes[order].tolist()
     for column, rounding in [("start", 0.0501), ("end", 0.0501), ("days", 0.501)]:
         assert getattr(ours, column) == pytest.approx(getattr(printed, column)[order], abs=rounding)
 
@@ -118,7 +120,10 @@ def test_a_shape_that_runs_to_its_bound_is_flagged():
 
 def test_table_11():
     K, Linf, centre = 0.0012 * 365, 83.4, 50.0
-    squares = williams_squares(fish_of("joseph1969-growth"), centre, np.array([K * (Linf / centre - 1), K]))
+    squares = williams_squares(
+        LeastSquaresCurve(fish_of("joseph1969-growth"), recapture_length),
+        {"rate": K * (Linf - centre), "decay": K, "centre": centre},
+    )
     assert 100 * np.array(squares) == pytest.approx([10_831.9, 262_047.2], abs=0.06)
 
 
