@@ -3,9 +3,9 @@
 from typing import Any
 
 import numpy as np
-from simtest.builtin.estimators.mortality.recapture_table import recapture_table
 
 import simtest
+from simtest.toolkit import Notes, TagSettings, tabulate_tags
 
 TARGET = 25
 SETTINGS = {"releases.double_share": 0}
@@ -20,7 +20,7 @@ def fit(data: simtest.Observations) -> simtest.Fit:
 
 
 def tmb_input(data: simtest.Observations) -> dict[str, Any]:
-    table = recapture_table(data, 1.5, [])
+    table = tabulate_tags(data, TagSettings(follow_up=1.5), Notes())
     start, other_loss = table.released * np.exp(-0.105) * 0.91, 0.15 + 0.023
     returned = table.recaptured.sum() / start.sum()
     return {

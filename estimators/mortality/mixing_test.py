@@ -3,27 +3,32 @@
 import math
 from collections.abc import Callable
 from functools import cache
-from typing import Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.linalg import orth
 from scipy.special import stdtr
 
-from simtest.contracts.errors import NoData
-from simtest.contracts.estimator import EstimatorSettings, estimator
-from simtest.contracts.fit import LEVEL, Estimate, Fit, fitted_table
-from simtest.contracts.observations import Observations
-from simtest.contracts.settings import setting
-from simtest.units import Duration
+from simtest import Estimate, Fit, NoData, Observations, Settings, estimator, setting
+from simtest.toolkit import (
+    Catches,
+    Floats,
+    Integers,
+    Mask,
+    Name,
+    Notes,
+    Rows,
+    TagSettings,
+    TagTable,
+    tabulate_tags,
+)
+from simtest.units import Duration, Probability
 
-from ..common.arrays import Floats, Integers, Mask
-from ..common.logistic import indicators
-from ..common.recaptures import without
-from ..common.settings import MIXING_PERIOD
-from ..reporting.catches import catch_table, catches, places, split_by
-from .recapture_table import RecaptureTable, recapture_table, unmixed_periods
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
+SIZE = 0.05  # of the test by which a mixing period is suggested
 FEWEST_GROUPS = 3
 # Of the error that independent fish would give. Less scatter is chance, or the mark of noise-free data.
 SMALLEST_SE = 0.5
@@ -31,10 +36,19 @@ SMALLEST_SE = 0.5
 CLUMP_COST = 1.5
 
 
-class MixingSettings(EstimatorSettings):
-    mixing_period: Duration = setting("1 month", f"{MIXING_PERIOD}: the value to test")
-    window: Duration = setting("3 months", "How long from then on the returns are tested", gt=0)
+class MixingSettings(Settings):
+    mixing_period: Duration = setting(
+        "1 month", "The time to test, from the start of the month of release", assumed=False
+    )
+    window: Duration = setting(
+        "3 months", "How long from then on the returns are tested", gt=0, assumed=False
+    )
     follow_up: Duration = setting("18 months", "Time used, from and including the month of release", gt=0)
+    reporting: dict[Name, Probability] = setting(
+        {},
+        "Reporting by fleet, for where each fleet fishes one region; by default all report alike",
+        labelled=True,
+    )
     compare: Literal["regions", "groups"] | None = setting(
         None, "What returns are compared between; by default regions, if catch and tags have them"
     )
@@ -64,26 +78,31 @@ def mixing_test(data: Observations, settings: MixingSettings) -> Fit:
     Model: once a release group has mixed, each tonne caught is as likely as any other to hold one of its
     tags. The test takes the returns in a window that begins at `mixing_period`. Between regions, it asks
     whether the region of release gave more or fewer of them than its share of each fleet's catch in that
-    month. Between groups, it asks whether they were a larger or smaller part of each month's returns than the
-    same groups' later returns imply, by a Poisson model of group and month. Either way the statistic is
-    Student's t with its variance taken from the scatter among release groups, so that schools do not inflate
-    it. Between groups it loses degrees of freedom as the returns come in fewer and larger clumps. It is
-    positive when there were too many returns. The suggested mixing period is the first time at liberty at
-    which the test does not reject at 5%, after `mixing_period` if it rejects there. It has no interval.
+    month, or of the whole catch if fleets keep to one region. Between groups, it asks whether they were a
+    larger or smaller part of each month's returns than the same groups' later returns imply, by a Poisson model
+    of group and month. Either way the statistic is Student's t with its variance taken from the scatter among
+    release groups, so that schools do not inflate it. Between groups it loses degrees of freedom as the returns
+    come in fewer and larger clumps. It is positive when there were too many returns. The suggested mixing
+    period is the first time at liberty at which the test does not reject at 5%, after `mixing_period` if it
+    rejects there. It has no interval.
 
     Assumptions: release groups are independent, and there are at least three; a dozen are needed for much
     power. Regions hold fish of the same sizes. Between groups, fish of all times at liberty have the same
     selectivity and M. Only a departure that the groups share is detected. A test that does not reject has not
     shown that tags are mixed, so the suggested period is a lower limit.
     """
-    notes: list[str] = []
-    table = recapture_table(data, settings.follow_up, notes)
-    regional = split_by(data, "region") and "release_region" in data.recaptures
+    notes = Notes()
+    given = settings.model_dump(include={"follow_up", *({"reporting"} if settings.reporting else ())})
+    table = tabulate_tags(data, TagSettings(**given, mixing_period=settings.mixing_period), notes)
+    regional = Catches.split_by(data, "region") and "release_region" in data.recaptures
     compare = settings.compare or ("regions" if regional else "groups")
-    contrast = _between_regions(data, table, notes) if compare == "regions" else _between_groups(table)
-    window = max(round(settings.window / table.years), 1)
+    contrast = (
+        _between_regions(data, table, settings, notes) if compare == "regions" else _between_groups(table)
+    )
+    years = table.step / 12
+    window = max(round(settings.window / years), 1)
     test = cache(lambda lag: contrast(lag, window))
-    lags, asked = range(table.recaptured.shape[1]), unmixed_periods(table, settings.mixing_period)
+    lags, asked = range(table.recaptured.shape[1]), max(math.ceil((settings.mixing_period - 1e-3) / years), 0)
     if math.isnan(test(asked).t):
         raise NoData(
             f"too few release groups have returns that can be compared between {compare} after "
@@ -91,39 +110,50 @@ def mixing_test(data: Observations, settings: MixingSettings) -> Fit:
         )
     rows = [Estimate("p_value", test(asked).p_value), Estimate("test_statistic", test(asked).t)]
     # Tags that have not mixed by the time asked about had not mixed before it.
-    candidates = lags[asked:] if test(asked).p_value < 1 - LEVEL else lags
-    first = next((lag for lag in candidates if not test(lag).p_value < 1 - LEVEL), None)
+    candidates = lags[asked:] if test(asked).p_value < SIZE else lags
+    first = next((lag for lag in candidates if not test(lag).p_value < SIZE), None)
     if first is None or math.isnan(test(first).t):
         notes.append("No mixing period is suggested: the test rejects for as long as it has returns to test.")
     else:
-        rows.append(Estimate("mixing_period", first * table.years))
+        rows.append(Estimate("mixing_period", first * years))
         notes.append("The suggested mixing period has no interval, and is too short if power is low.")
 
     def by_lag() -> pd.DataFrame:
         values = [(lag * table.step, *test(lag), test(lag).p_value) for lag in lags]
         return pd.DataFrame(values, columns=["months", *Contrast._fields, "p_value"]).dropna()
 
-    def fitted() -> pd.DataFrame:
-        months, observed, expected, t, *_ = by_lag().to_numpy().T
-        return fitted_table("Months at liberty", months, "Returns in the window", observed, expected, t)
+    def plot(axes: "Axes") -> None:
+        tests = by_lag()
+        axes.plot(tests["months"], tests["observed"], "o", label="Observed")
+        axes.plot(tests["months"], tests["expected"], label="Expected if mixed")
+        axes.set(xlabel="Months at liberty", ylabel="Returns in the window")
+        axes.legend()
 
     diagnostics = {"compare": compare, "df": test(asked).df}
-    return Fit(rows, notes=notes, diagnostics=diagnostics, tables={"tests": by_lag, "fitted": fitted})
+    return Fit(rows, notes=notes, diagnostics=diagnostics, tables={"tests": by_lag}, plots={"returns": plot})
 
 
 def _between_regions(
-    data: Observations, table: RecaptureTable, notes: list[str]
+    data: Observations, table: TagTable, settings: MixingSettings, notes: Notes
 ) -> Callable[[int, int], Contrast]:
-    frame = data.require("recaptures", "region", "release_region")
-    data.require(catch_table(data), "region")
-    catch = catches(data, notes)
-    home = places(frame, "release_region", catch.regions)
-    rows = catch.matched(frame, table.recapture_group >= 0, notes)
-    rows = without(frame, rows, home < 0, "from releases in no region of the catch", notes)
-    period, region, fleet = (values[rows] for values in catch.cells(frame))
-    share = catch.tonnes[period, home[rows], fleet] / catch.tonnes.sum(axis=1)[period, fleet]
-    count, at_home = frame["count"].to_numpy()[rows], region == home[rows]
-    group, lag = table.recapture_group[rows], table.recapture_lag[rows]
+    everything = Rows(data, "recaptures", notes, "region", "release_region")
+    data.require(Catches.table(data), "region")
+    catch = Catches(data, notes)
+    rows = catch.matched(everything.where(table.recapture_group >= 0))
+    unknown = catch.places(rows, "release_region", catch.regions) < 0
+    rows = rows.without(unknown, "from releases in no region of the catch")
+    home, (period, region, fleet) = catch.places(rows, "release_region", catch.regions), catch.cells(rows)
+    used = everything.frame.index.get_indexer(rows.frame.index)
+    group, lag, at_home = table.recapture_group[used], table.recapture_lag[used], region == home
+
+    # Within a fleet, reporting cancels. But a fleet that fishes one region says nothing of the others.
+    count, share = rows["count"], catch.tonnes[period, home, fleet] / catch.tonnes.sum(axis=1)[period, fleet]
+    if count[(share > 0) & (share < 1)].sum() < count.sum() / 2:
+        tonnes = catch.tonnes.sum(axis=2)
+        count, share = table.recapture_count[used], tonnes[period, home] / tonnes.sum(axis=1)[period]
+        notes.append("Most fleets fish one region, so the returns and catches of all fleets are compared.")
+        if len(catch.fleets) > 1 and not settings.reporting and not len(data.reporting_rates):
+            notes.assume("reporting", "the same in all fleets")
 
     def contrast(start: int, window: int) -> Contrast:
         n = count * ((lag >= start) & (lag < start + window))
@@ -137,11 +167,11 @@ def _between_regions(
     return contrast
 
 
-def _between_groups(table: RecaptureTable) -> Callable[[int, int], Contrast]:
+def _between_groups(table: TagTable) -> Callable[[int, int], Contrast]:
     lag = np.arange(table.periods) - table.release_period[:, None]
     followed = (lag >= 0) & (lag < table.recaptured.shape[1])
     returns = np.zeros(lag.shape)
-    returns[followed] = table.recaptured[table.observed]
+    returns[followed] = table.recaptured[table.years > 0]
 
     def contrast(start: int, window: int) -> Contrast:
         cells = followed & (lag >= start)
@@ -152,7 +182,7 @@ def _between_groups(table: RecaptureTable) -> Callable[[int, int], Contrast]:
         if len(np.unique(group)) < FEWEST_GROUPS:
             return Contrast(*counts)
         sd = np.sqrt(mean[used])
-        basis = orth(sd[:, None] * np.hstack([indicators(group), indicators(period)]), rcond=1e-8)
+        basis = orth(sd[:, None] * np.hstack([_indicators(group), _indicators(period)]), rcond=1e-8)
         z = sd * early[used]
         z -= basis @ (z @ basis)
         if z @ z < 1e-6:
@@ -160,6 +190,10 @@ def _between_groups(table: RecaptureTable) -> Callable[[int, int], Contrast]:
         return Contrast(*counts, *_clustered_t(z, (y - mean)[used] / sd, basis, group))
 
     return contrast
+
+
+def _indicators(codes: Integers) -> Floats:
+    return 1.0 * (codes[:, None] == np.unique(codes))
 
 
 def _independent(y: Floats, cells: Mask) -> Floats:

@@ -9,12 +9,12 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
-from simtest.contracts.fit import Estimate, fitted_table
+from simtest.contracts.fit import Estimate
 from simtest.contracts.intervals import critical_value, wald
 from simtest.engine import Solution, normal_nll, padded, padded_size
+from simtest.toolkit import TagTable
 
 from ..common.arrays import Arrays, Floats
-from .recapture_table import RecaptureTable
 
 MULTIPLIER_BOUNDS = (0.01, 100.0)
 
@@ -37,7 +37,7 @@ def deviations_nll(p: Arrays, log_F: Any, data: Arrays) -> Any:
     return normal_nll(log_F, jnp.log(p["level"]), p["F_sigma"])
 
 
-def starting_values(table: RecaptureTable, groups: Arrays) -> Start:
+def starting_values(table: TagTable, groups: Arrays) -> Start:
     """Recaptures over the tags at large, from padded recaptured, observed, log_start, other_loss and log_effort."""
     recaptured, loss = groups["recaptured"], groups["other_loss"]
     index = padded(table.period, len(recaptured))
@@ -63,7 +63,7 @@ def starting_values(table: RecaptureTable, groups: Arrays) -> Start:
 
 
 def F_rows(
-    solution: Solution, table: RecaptureTable, effort: Floats, *, by_effort: bool, plug_in: bool = False
+    solution: Solution, table: TagTable, effort: Floats, *, by_effort: bool, plug_in: bool = False
 ) -> list[Estimate]:
     """F_mean, F_median or catchability, F_sigma, and F by period. `effort` is 1 where F does not follow it."""
     n, z = table.periods, critical_value()
@@ -84,7 +84,7 @@ def F_rows(
     level = level._replace(estimate=estimate, se=se, lower=low, upper=high)
 
     known = ~np.isnan(effort)
-    per_year = np.nan_to_num(effort) / table.years
+    per_year = np.nan_to_num(effort) / table.lengths[0]
     F, sd = per_year * np.exp(log_F), np.sqrt(covariance.diagonal())
     lower, upper = (
         np.minimum(per_year * np.exp(centre - z * sd), F),
@@ -97,28 +97,28 @@ def F_rows(
     return [mean, level, sigma, *(Estimate("F", *row[:5]) for row in columns if row[5])]
 
 
-def _level(table: RecaptureTable, by_effort: bool) -> tuple[str, float]:
+def _level(table: TagTable, by_effort: bool) -> tuple[str, float]:
     """The quantity that `level` stands for, and the factor to its unit."""
-    return ("catchability", 1.0) if by_effort else ("F_median", 1 / table.years)
+    return ("catchability", 1.0) if by_effort else ("F_median", 1 / table.lengths[0])
 
 
 def _with_limits(row: Estimate, lower: float, upper: float) -> Estimate:
     return row._replace(lower=min(lower, row.estimate), upper=max(upper, row.estimate))
 
 
-def level_profiles(solution: Solution, table: RecaptureTable, *, by_effort: bool) -> pd.DataFrame:
+def level_profiles(solution: Solution, table: TagTable, *, by_effort: bool) -> pd.DataFrame:
     quantity, unit = _level(table, by_effort)
     profiles = solution.profiles(["level", "F_sigma"], {"level": quantity})
     return profiles.assign(value=profiles["value"] * np.where(profiles["quantity"] == quantity, unit, 1))
 
 
-def optima_table(optima: list[Solution], table: RecaptureTable, effort: Floats) -> pd.DataFrame:
+def optima_table(optima: list[Solution], table: TagTable, effort: Floats) -> pd.DataFrame:
     """Each optimum, with F per year at the effects' modes."""
     return pd.DataFrame(
         {
             "objective": optimum.objective,
-            "F_mean": np.nanmean(effort * np.exp(optimum.effects[: table.periods])) / table.years,
-            "F_median": np.nanmedian(effort) * optimum.values["level"] / table.years,
+            "F_mean": np.nanmean(effort * np.exp(optimum.effects[: table.periods])) / table.lengths[0],
+            "F_median": np.nanmedian(effort) * optimum.values["level"] / table.lengths[0],
             "F_sigma": float(optimum.values["F_sigma"]),
             "dispersion": float(optimum.values["dispersion"]),
         }
@@ -126,12 +126,6 @@ def optima_table(optima: list[Solution], table: RecaptureTable, effort: Floats) 
     )
 
 
-def fitted_recaptures(table: RecaptureTable, expected: Floats, dispersion: float) -> pd.DataFrame:
-    """Observed against expected recaptures by group, with Pearson residuals."""
-    group, lag = np.nonzero(table.observed & (expected[: len(table.groups)] > 0))
-    observed, fitted = table.recaptured[group, lag], expected[group, lag]
-    residual = (observed - fitted) / np.sqrt(fitted + fitted**2 / dispersion)
-    series = np.array(table.groups)[group]
-    return fitted_table(
-        "Months at liberty", lag * table.step, "Recaptures", observed, fitted, residual, series
-    )
+def fitted_recaptures(table: TagTable, expected: Floats, dispersion: float) -> pd.DataFrame:
+    expected = expected[: len(table.groups)]
+    return table.fitted(expected, expected + expected**2 / dispersion)

@@ -6,14 +6,15 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from simtest.contracts.errors import FitFailure
+from simtest.contracts.errors import FitFailure, NoData
 from simtest.contracts.estimator import estimator
 from simtest.contracts.fit import Fit
 from simtest.contracts.observations import Observations
 from simtest.contracts.settings import setting
 from simtest.engine import Effects, Parameter, RandomEffects, Solution, padded, padded_size
 from simtest.engine.densities import POISSON_LIMIT, negative_binomial_constant, negative_binomial_kernel
-from simtest.units import Duration, Probability, Rate
+from simtest.toolkit import Notes, TagSettings, TagTable, tabulate_tags
+from simtest.units import Duration, Rate
 
 from ...common.arrays import Arrays, Floats
 from ..monthly_F import (
@@ -27,17 +28,16 @@ from ..monthly_F import (
     optima_table,
     starting_values,
 )
-from ..recapture_table import RecaptureTable, period_effort, recapture_table, release_wait
-from ..tag_loss import TagLossSettings
 
 PAPERS_DISPERSION = 25.0  # the paper gives no θ, but its estimates are approached with this one
 
 
-class AttritionSettings(TagLossSettings):
+class AttritionSettings(TagSettings):
     M: Rate = setting(12 * 0.15, "Natural mortality; by default 0.15 a month", gt=0)
-    reporting: Probability = setting(0.91, "Share of recaptures that is reported", gt=0)
     effort: bool = setting(False, "Let F follow the effort in catch_effort, summed over its rows")
-    follow_up: Duration = setting("18 months", "Time modelled, from and including the month of release", gt=0)
+    follow_up: Duration | None = setting(
+        "18 months", "Time modelled, from and including the month of release", gt=0
+    )
     pool_groups: bool = setting(False, "Take all the fish released in one month as one group")
     mixing_multiplier: float | None = setting(
         None, "Fix every group's multiplier; 1 if tags mix at once", gt=0
@@ -51,8 +51,7 @@ class AttritionSettings(TagLossSettings):
 
 def log_expected(multiplier: Any, log_F: Any, group: Arrays, xp: Any = jnp) -> Any:
     """Log of a group's expected reported recaptures in each period at liberty. Rates are per period."""
-    lags = log_F.shape[-1]
-    log_F = log_F + group["log_effort"] + np.eye(lags)[0] * xp.log(multiplier)
+    log_F = log_F + group["log_effort"] + group["unmixed"] * xp.log(multiplier)
     return log_recaptures(group["log_start"], log_F, group["other_loss"], xp)
 
 
@@ -79,7 +78,7 @@ def attrition(data: Observations, settings: AttritionSettings) -> Fit:
     Model: a group starts as its releases less immediate losses, and declines by F, M and chronic tag loss.
     Its recaptures in a month follow Baranov's equation times the reporting rate, and are negative binomial.
     Log F is a normal random effect about a median, or about catchability × effort, and is integrated out by
-    Laplace's method. In its month of release a group meets F times a multiplier of its own, from 0.01 to 100.
+    Laplace's method. Until it has mixed a group meets F times a multiplier of its own, from 0.01 to 100.
     It is at large from its mean day of release, or from the month's start if no day is given. Double-tagged
     fish are lost only with their second tag. Data by quarter are fitted by quarter.
 
@@ -87,24 +86,31 @@ def attrition(data: Observations, settings: AttritionSettings) -> Fit:
     F_sigma, with a flat prior on it. Where the model fits poorly it is started again from other values, and
     optima that compete are listed.
 
-    Assumptions: M, tag loss and reporting are known and constant; tags have mixed with the stock by their
-    second month; all tagged fish meet the same F. An error in reporting or immediate loss goes almost wholly
+    Assumptions: M, tag loss and reporting are known and constant; tags have mixed with the stock after the
+    mixing period; all tagged fish meet the same F. An error in reporting or immediate loss goes almost wholly
     into F, and the intervals do not allow for it.
 
     Maunder, M.N. 2012. Preliminary analysis of historical and recent skipjack tuna tagging data to explore
     information on exploitation rates. IATTC document SAC-03-07c.
     """
-    notes: list[str] = []
-    table = recapture_table(data, settings.follow_up, notes, pooled=settings.pool_groups)
-    effort = period_effort(data, table, notes) if settings.effort else np.ones(table.periods)
+    notes = Notes()
+    table = tabulate_tags(
+        data, settings, notes, pooled=settings.pool_groups, from_start=settings.as_published
+    )
+    effort = table.effort() if settings.effort else np.ones(table.periods)
+    if unknown := int(np.isnan(effort).sum()):
+        notes.append(
+            f"F and its mean leave out {unknown} periods that have no tags at large and no effort given."
+        )
+    if settings.mixing_multiplier is None and not table.recaptured[table.mixed].any():
+        raise NoData("there are no recaptures after the mixing period")
     if unseen := table.periods - len(np.unique(table.period)):
         notes.append(
             f"No tags are followed in {unseen} of the {table.periods} periods; their F is the model's average."
         )
     if "tag_type" in data.releases and data.releases["tag_type"].nunique() > 1:
         notes.append("All types of tag are taken to have the same loss and reporting.")
-    wait = np.zeros(len(table.groups)) if settings.as_published else release_wait(data, table)
-    groups = _groups(table, wait, effort, settings)
+    groups = _groups(table, effort, settings)
     start = starting_values(table, groups)
     index = padded(table.period, len(start.multiplier))
     free_multiplier = settings.mixing_multiplier is None
@@ -118,7 +124,7 @@ def attrition(data: Observations, settings: AttritionSettings) -> Fit:
             start.multiplier if free_multiplier else np.full(len(index), settings.mixing_multiplier),
             *MULTIPLIER_BOUNDS,
             link="log",
-            fixed=(groups["observed"][:, 0] == 0) | (not free_multiplier),
+            fixed=~(groups["observed"] * groups["unmixed"]).any(axis=1) | (not free_multiplier),
             labels=table.groups,
         ),
     }
@@ -132,7 +138,7 @@ def attrition(data: Observations, settings: AttritionSettings) -> Fit:
             first.values["dispersion"], groups["recaptured"], expected(first)
         ):
             return []
-        return _other_starts(start, settings.M * table.years / np.nanmean(effort))
+        return _other_starts(start, settings.M * table.lengths[0] / np.nanmean(effort))
 
     counts, effects = {"recaptured": groups["recaptured"]}, Effects(start.log_F, groups, index)
     advice = "Check M and the time that tags take to mix, or fix mixing_multiplier or dispersion"
@@ -163,21 +169,19 @@ def attrition(data: Observations, settings: AttritionSettings) -> Fit:
     return solution.to_fit(rows, notes, tables)
 
 
-def _groups(
-    table: RecaptureTable, wait: Floats, effort: Floats, settings: AttritionSettings
-) -> dict[str, Any]:
+def _groups(table: TagTable, effort: Floats, settings: AttritionSettings) -> dict[str, Any]:
     """What the likelihood knows of each release group, padded with groups that are never observed."""
-    periods = np.maximum(np.arange(table.recaptured.shape[1] + 1) - wait[:, None], 0)
-    log_kept = settings.log_kept(table.years * periods, table.double_share)
-    met = np.nan_to_num(effort[table.period]) * np.diff(periods)
+    log_kept = table.log_kept
+    met = np.nan_to_num(effort[table.period]) * table.years / table.lengths[0]
     size = padded_size(max(len(table.groups), 8), steps=2 if len(table.groups) < 32 else 8)
     return {
         "number": np.arange(size),
         "recaptured": padded(table.recaptured, size, 0),
-        "observed": padded(1.0 * (table.observed & (met > 0)), size, 0),
+        "observed": padded(1.0 * (met > 0), size, 0),
+        "unmixed": padded(1.0 * ~table.mixed, size, 0),
         "log_effort": padded(np.log(np.maximum(met, 1e-100)), size),
-        "other_loss": padded(settings.M * table.years * np.diff(periods) - np.diff(log_kept), size),
-        "log_start": padded(np.log(table.released * settings.reporting)[:, None] + log_kept[:, :1], size),
+        "other_loss": padded(settings.M * table.years - np.diff(log_kept) + 1e-12, size),
+        "log_start": padded(np.log(table.released * table.reporting)[:, None] + log_kept[:, :1], size),
     }
 
 

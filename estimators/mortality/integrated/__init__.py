@@ -13,6 +13,7 @@ from simtest.contracts.observations import Observations
 from simtest.contracts.settings import setting
 from simtest.engine import Effects, Parameter, RandomEffects, Solution, padded, padded_size
 from simtest.engine.densities import POISSON_LIMIT, negative_binomial_constant, negative_binomial_kernel
+from simtest.toolkit import Notes, TagSettings, TagTable, tabulate_tags
 from simtest.units import Duration, Probability, Rate
 
 from ...common.arrays import Arrays, Floats
@@ -24,12 +25,6 @@ from ..monthly_F import (
     fitted_recaptures,
     log_recaptures,
     starting_values,
-)
-from ..recapture_table import (
-    RecaptureTable,
-    recapture_table,
-    release_wait,
-    unmixed_periods,
 )
 from .data import double_tags, period_catch, seeded_tags
 
@@ -127,8 +122,10 @@ def integrated(data: Observations, settings: IntegratedSettings) -> Fit:
     complete, and its sizes are open to the same F as the tagged ones. Deaths from tagging must be given.
     Emigration counts as M.
     """
-    notes: list[str] = []
-    table = recapture_table(data, settings.follow_up, notes)
+    notes = Notes()
+    table = tabulate_tags(
+        data, TagSettings(follow_up=settings.follow_up, mixing_period=settings.mixing_period), notes
+    )
     catch = period_catch(data, table, notes) if settings.catch else None
     effort = np.ones(table.periods) if catch is None else catch
     groups = _groups(data, table, effort, settings)
@@ -173,20 +170,18 @@ def integrated(data: Observations, settings: IntegratedSettings) -> Fit:
 
 
 def _groups(
-    data: Observations, table: RecaptureTable, effort: Floats, settings: IntegratedSettings
+    data: Observations, table: TagTable, effort: Floats, settings: IntegratedSettings
 ) -> dict[str, Any]:
     """What the likelihood knows of each release group, padded with groups that are never observed."""
-    lags = np.arange(table.recaptured.shape[1] + 1)
-    periods = np.maximum(lags - release_wait(data, table)[:, None], 0)
-    mixed = lags[:-1] >= unmixed_periods(table, settings.mixing_period)
-    met = np.nan_to_num(effort[table.period]) * np.diff(periods) * mixed
+    mixed = table.mixed
+    met = np.nan_to_num(effort[table.period]) * table.years / table.lengths[0] * mixed
     size = padded_size(len(table.groups), steps=4)
     return {
         "recaptured": padded(table.recaptured * mixed, size, 0),
         "unmixed": padded(table.recaptured * ~mixed, size, 0),
-        "observed": padded(1.0 * (table.observed & (met > 0)), size, 0),
+        "observed": padded(1.0 * (met > 0), size, 0),
         "log_effort": padded(np.log(np.maximum(met, 1e-100)), size),
-        "at_liberty": padded(periods * table.years, size),
+        "at_liberty": padded(table.at_liberty, size),
         "double_share": padded(table.double_share[:, None], size),
         "log_released": padded(np.log(table.released * settings.tagging_survival)[:, None], size),
     }
@@ -199,7 +194,7 @@ def _rough_M(groups: Arrays) -> float:
     return 0.6 / np.average((t[:, 1:] + t[:, :-1]) / 2 - t[:, [first]], weights=recaptured)
 
 
-def _biomass(solution: Solution, table: RecaptureTable, catch: Floats) -> Estimate:
+def _biomass(solution: Solution, table: TagTable, catch: Floats) -> Estimate:
     """The effects are ln(F × time / catch), so each period's biomass is exp(-effect)."""
     n, fished = table.periods, catch > 0
     log_mean = solution.effects_conditional_covariance.diagonal() / 2 - solution.effects_mean

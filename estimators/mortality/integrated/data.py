@@ -8,6 +8,7 @@ import pandas as pd
 from simtest.contracts.errors import InputError, MissingData, NoData, NotIdentifiable
 from simtest.contracts.observations import Observations, complete_rows
 from simtest.engine import padded, padded_size
+from simtest.toolkit import TagTable
 from simtest.units import DAYS_PER_YEAR
 
 from ...common.arrays import Floats
@@ -15,19 +16,18 @@ from ...common.columns import text
 from ...common.recaptures import days_at_liberty
 from ...reporting.catches import catch_table
 from ...shedding.returns import double_tagged
-from ..recapture_table import RecaptureTable, by_period
 
 TIME_CLASSES = 64
 
 
-def period_catch(data: Observations, table: RecaptureTable, notes: list[str]) -> Floats | None:
+def period_catch(data: Observations, table: TagTable, notes: list[str]) -> Floats | None:
     """Tonnes in each period; or None, with a note of the cause, if some period's are not known."""
     name = catch_table(data)
     if "catch_t" not in data[name]:
         notes.append("There is no catch, and so no estimate of biomass.")
         return None
     try:
-        catch = by_period(data, table, name, "catch_t")
+        catch = table.fishing("catch_t", name)
     except InputError as fault:
         notes.append(f"The catch is not used: {fault}.")
         return None

@@ -1,32 +1,38 @@
 """Model I of Joseph & Calkins (1969): regression of log recaptures per unit of effort."""
 
 import math
-from typing import Self
+from typing import Annotated, Self
 
 import numpy as np
-import pandas as pd
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
-from simtest.contracts.estimator import estimator
-from simtest.contracts.fit import Estimate, Fit, fitted_table
-from simtest.contracts.observations import Observations
-from simtest.contracts.settings import refusal, setting
+from simtest import Estimate, Fit, NoData, Observations, estimator, setting
+from simtest.toolkit import Floats, Mask, Name, Notes, TagSettings, TagTable, refusal, tabulate_tags
 from simtest.units import Duration, Probability
 
-from ...common.arrays import Floats
-from ...common.settings import MIXING_PERIOD
-from ..exposure import Exposure, IntervalSettings, exposure
 from .log_linear import Line, Points, linear, regress
 
 COLLINEAR = 0.95  # a correlation that multiplies the variances by ten
 
 
-class TagRegressionSettings(IntervalSettings):
-    reporting: Probability | None = setting(
-        None, "Known reporting, which with retention and tagging_survival fixes π", gt=0
+Months = Annotated[int, Field(ge=1)]
+
+
+class TagRegressionSettings(TagSettings):
+    interval_months: Months | Annotated[list[Months], Field(min_length=1)] = setting(
+        1,
+        "Least months in an interval; or their lengths from the first release, of which the last repeats",
+        assumed=False,
+    )
+    reporting: Annotated[Probability, Field(gt=0)] | dict[Name, Probability] | None = setting(
+        None,
+        "Known reporting, or a table by fleet, which with retention and tagging_survival fixes π",
+        labelled=True,
     )
     mixing_period: Duration | None = setting(
-        None, f"{MIXING_PERIOD}; by default as published: one interval for eq. 83, none for eq. 73"
+        None,
+        "Time until tags have mixed, from the start of the month of release; by default as published: one "
+        "interval for eq. 83, none for eq. 73",
     )
     total_only: bool = setting(False, "Give total attrition alone (eq. 83), as constant effort demands")
     poisson: bool = setting(False, "Fit by Poisson regression even if every interval has recaptures")
@@ -67,66 +73,69 @@ def tag_regression(data: Observations, settings: TagRegressionSettings) -> Fit:
     Joseph, J. and Calkins, T.P. 1969. Population dynamics of the skipjack tuna (Katsuwonus pelamis) of the
     eastern Pacific Ocean. IATTC Bulletin 13(1).
     """
-    notes: list[str] = []
-    cells = exposure(data, settings, notes)
-    effort = cells.effort(data, notes)
+    notes = Notes()
+    tags = tabulate_tags(data, settings, notes, intervals=settings.interval_months)
+    effort = tags.effort()
     tag_loss = settings.shedding_rate + settings.tagging_mortality
     notes.append(f"M and Z are the tagged fish's rates less a tag loss of {tag_loss:.3g} a year.")
-    mixing = cells.table.years if settings.mixing_period is None else settings.mixing_period
-    points = _points(cells, effort, mixing, settings, notes if settings.total_only else [])
+    for_83 = for_73 = tags.mixed
+    if settings.mixing_period is None and "mixing_period" not in data.releases:
+        for_73 = tags.years > 0
+        for_83 = for_73 & (tags.period > tags.release_period[:, None])
+        notes.assume("mixing_period", float(np.median(tags.lengths)) * settings.total_only, "year")
+    if not tags.recaptured[for_83].any():
+        raise NoData("there are no recaptures after the mixing period")
+    points = _points(tags, effort, for_83, settings, notes if settings.total_only else Notes())
     line = linear(points, [points.time], "tag_attrition")
     total = line.coefficients[1]
     rows = [line.row("tag_attrition", total, [0, 1]), line.row("Z", total - tag_loss, [0, 1])]
-    diagnostics = {}
+    diagnostics: dict[str, float] = {"parameters": 2}
     if not settings.total_only:
-        points = _points(cells, effort, settings.mixing_period or 0, settings, notes)
+        points = _points(tags, effort, for_73, settings, notes)
         diagnostics["collinearity"] = correlation = float(np.corrcoef(points.effort, points.time)[0, 1])
-        if settings.reporting is None:
-            line = _model_one(points, correlation, rows, notes)
+        if math.isnan(tags.reporting):
+            line, diagnostics["parameters"] = _model_one(points, correlation, rows, notes), 3
         else:
-            line = _with_known_losses(
-                points, settings.reporting * settings.retention * settings.tagging_survival
-            )
-        rows += _rates(line, cells, effort, tag_loss, notes)
+            line = _with_known_losses(points, tags.reporting * settings.retention * settings.tagging_survival)
+        rows += _rates(line, tags, effort, tag_loss)
+    if settings.total_only or math.isnan(tags.reporting):
+        notes.assume("tagging_survival", None)
 
-    def fitted() -> pd.DataFrame:
-        series = np.array(cells.table.groups)[points.group]
-        observed, residuals = points.recaptured, line.residuals
-        return fitted_table(
-            "years at liberty", points.time, "recaptures", observed, line.fitted, residuals, series
-        )
-
+    expected, variance = np.zeros((2, *tags.years.shape))
+    expected[points.cells], variance[points.cells] = line.fitted, line.variance
+    tables = {"fitted": tags.fitted(expected, variance, points.cells)}
     objective = float(line.residuals @ line.residuals)
-    return Fit(rows, objective=objective, notes=notes, diagnostics=diagnostics, tables={"fitted": fitted})
+    return Fit(rows, objective=objective, notes=notes, diagnostics=diagnostics, tables=tables)
 
 
 def _points(
-    cells: Exposure, effort: Floats, mixing_period: float, settings: TagRegressionSettings, notes: list[str]
+    tags: TagTable, effort: Floats, mixed: Mask, settings: TagRegressionSettings, notes: Notes
 ) -> Points:
-    met = np.nan_to_num(effort) * cells.years / cells.lengths
-    used = cells.mixed(mixing_period) & (met > 0)
-    empty = int(np.sum(cells.recaptured[used] == 0))
+    met = np.nan_to_num(effort / tags.lengths)[tags.period] * tags.years
+    used = mixed & (met > 0)
+    empty = int(np.sum(tags.recaptured[used] == 0))
     zeros = f"{empty} of {used.sum()} points have no recaptures"
     if empty and settings.as_published:
         notes.append(f"{zeros} and are left out, which lowers the rates.")
-        used &= cells.recaptured > 0
+        used &= tags.recaptured > 0
     elif empty:
         notes.append(f"{zeros}, so the fit is a Poisson regression.")
-    time = cells.at_liberty[:, :-1] + cells.years / 2
+    time = tags.at_liberty[:, :-1] + tags.years / 2
     # Fish with two tags come back more often, and are counted as the single-tagged fish that they equal.
-    released = cells.table.released[:, None] * cells.second_tag_gain(settings, time)
-    by_cell = cells.recaptured, met * released, np.cumsum(met, axis=1) - met / 2, time
-    recaptured, exposed, summed, middle = (values[used] for values in by_cell)
-    poisson = settings.poisson or not recaptured.all()
-    return Points(recaptured, exposed, summed, middle, np.nonzero(used)[0], poisson)
+    log_gain = settings.log_kept(time, tags.double_share) - settings.log_kept(time, 0 * tags.double_share)
+    exposed = met * tags.released[:, None] * np.exp(log_gain)
+    recaptured, exposed, summed, middle = (
+        values[used] for values in (tags.recaptured, exposed, np.cumsum(met, axis=1) - met / 2, time)
+    )
+    return Points(recaptured, exposed, summed, middle, used, settings.poisson or not recaptured.all())
 
 
-def _model_one(points: Points, correlation: float, rows: list[Estimate], notes: list[str]) -> Line:
+def _model_one(points: Points, correlation: float, rows: list[Estimate], notes: Notes) -> Line:
     """Eq. 73. The row of π is added to `rows`, and the line that is returned has q and X alone."""
     names = "catchability, tag_other_loss and tag_recoverable"
     advice = ", as effort is proportional to time. Set `reporting` or `total_only`"
     line = linear(points, [points.effort, points.time], names, advice)
-    intercept, q, X = line.coefficients
+    intercept, q, _ = line.coefficients
     share = math.exp(intercept) / q
     rows.append(line.row("tag_recoverable", share, [share, -share / q, 0]))
     if correlation > COLLINEAR:
@@ -134,8 +143,6 @@ def _model_one(points: Points, correlation: float, rows: list[Estimate], notes: 
             f"Summed effort and time are collinear (correlation {correlation:.4f}), so {names} are poorly "
             "determined. Set `reporting`, or use tag_attrition alone."
         )
-    if X < 0 or not 0 < share <= 1:
-        notes.append("Eq. 73 gives impossible values: q and X cannot be negative, nor π above 1.")
     return line._replace(coefficients=line.coefficients[1:], covariance=line.covariance[1:, 1:])
 
 
@@ -155,12 +162,10 @@ def _with_known_losses(points: Points, share: float) -> Line:
     return line._replace(coefficients=np.array([q, X]), covariance=line.covariance * np.outer([q, 1], [q, 1]))
 
 
-def _rates(line: Line, cells: Exposure, effort: Floats, tag_loss: float, notes: list[str]) -> list[Estimate]:
+def _rates(line: Line, tags: TagTable, effort: Floats, tag_loss: float) -> list[Estimate]:
     q, X = line.coefficients
-    if tag_loss > X:
-        notes.append("M is negative: the tags decline more slowly than the tag loss that was given allows.")
-    per_year = effort / cells.lengths
-    mean, by_interval = cells.mean(per_year, notes), zip(cells.labels, per_year, strict=True)
+    per_year = effort / tags.lengths
+    mean, by_interval = tags.mean(per_year), zip(tags.labels, per_year, strict=True)
     return [
         line.row("catchability", q, [1, 0]),
         line.row("tag_other_loss", X, [0, 1]),

@@ -6,12 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simtest.contracts.errors import NoData, NotConverged, NotIdentifiable
-from simtest.contracts.fit import Estimate
-from simtest.contracts.intervals import wald
-
-from ...common.arrays import Floats, Integers
-from ..overdispersion import pearson_ratio
+from simtest import Estimate, NoData, NotConverged, NotIdentifiable, wald
+from simtest.toolkit import Floats, Mask, overdispersion
 
 Predictor = Callable[[Floats], tuple[Floats, Floats]]  # log recaptures per unit exposed, and their slopes
 ITERATIONS = 200
@@ -24,7 +20,7 @@ class Points(NamedTuple):
     exposed: Floats  # releases times the cell's effort
     effort: Floats
     time: Floats
-    group: Integers
+    cells: Mask  # which of the table they are
     poisson: bool
 
 
@@ -32,6 +28,7 @@ class Line(NamedTuple):
     coefficients: Floats
     covariance: Floats
     fitted: Floats
+    variance: Floats  # of the recaptures
     residuals: Floats  # of the logarithms, or Pearson's
     df: float
 
@@ -68,12 +65,14 @@ def regress(points: Points, predict: Predictor, x: Floats, names: str) -> Line:
     else:
         raise NotConverged(f"the regression found no optimum for {names}")
     if points.poisson:
-        scale, df = pearson_ratio(points.recaptured, fitted, len(x))
+        scale, df = overdispersion(points.recaptured, fitted, len(x))
         scale, df = (scale, df) if scale > 1 else (1, math.inf)
+        variance = scale * fitted
     else:
         df = len(fitted) - len(x)
         scale = float(residuals @ residuals) / df
-    return Line(x, scale * unscaled, fitted, residuals, df)
+        variance = np.maximum(scale * fitted**2, fitted)
+    return Line(x, scale * unscaled, fitted, variance, residuals, df)
 
 
 def _solved(design: Floats, y: Floats, names: str) -> tuple[Floats, Floats]:

@@ -20,6 +20,10 @@ FOLLOWS_EFFORT = NOISE_FREE | {"fleets.purse_seine.sigma": 0, "mixing.multiplier
 NO_LOSS = {"reporting": 1, "retention": 1, "shedding_rate": 0}
 
 
+def codes(fit):
+    return [warning.code for warning in fit.warnings]
+
+
 def cruise(number):
     return simtest.read_data(f"joseph1969-cruise{number}")
 
@@ -58,7 +62,7 @@ def test_model_one_gives_the_recomputed_values(number, share, q, X, Z, Z_all_mon
     assert fit.get("tag_attrition").estimate / 12 == pytest.approx(Z, abs=5e-4)
     assert fit.diagnostics["collinearity"] == pytest.approx(correlation, abs=5e-5)
     assert "collinear" in " ".join(fit.notes)
-    assert "impossible" in " ".join(fit.notes)
+    assert "impossible" in codes(fit)
     whole = simtest.fit("tag-regression", cruise(number), mixing_period=0, total_only=True)
     assert whole.get("tag_attrition").estimate / 12 == pytest.approx(Z_all_months, abs=5e-4)
 
@@ -109,7 +113,7 @@ def test_a_negative_M_is_warned_of():
     data = one_cruise([f"2000-0{month}" for month in range(1, 7)], baranov([0.6] * 6, 1, [1 / 12] * 6), 100)
     for shedding_rate, negative in ((0.5, False), (1.5, True)):
         fit = simtest.fit("tag-regression", data, **NO_LOSS | {"shedding_rate": shedding_rate})
-        assert (fit.get("M").estimate < 0) == ("M is negative" in " ".join(fit.notes)) == negative
+        assert (fit.get("M").estimate < 0) == ("impossible" in codes(fit)) == negative
 
 
 def test_too_few_intervals_or_missing_effort():
@@ -208,5 +212,5 @@ def test_model_two_recovers_the_truth_from_many_groups():
 
 def test_an_anchor_that_runs_out_of_tags_says_so():
     fit = simtest.fit("murphy-tomlinson", cruise(1043), F_first="0.75/month", tag_other_loss="0.23/month")
-    assert "Recaptures exceed the tags at large" in " ".join(fit.notes)
+    assert any("Recaptures exceed the tags at large" in warning.message for warning in fit.warnings)
     assert len(values(fit, "F")) < 5
