@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, Field
 
 from simtest.contracts.errors import InputError, suggest
 from simtest.contracts.settings import Settings, validate
+from simtest.files.text import plain_spaces
 from simtest.registry import Reference, UserCode, find_estimator, read_utf8, reference
 from simtest.study.experiment import DEFAULT_TIMEOUT, Experiment, Method
 from simtest.study.scenarios import scenarios
@@ -80,7 +81,7 @@ def is_design(table: Mapping[str, Any]) -> bool:
 
 def read_toml(path: Path) -> dict[str, Any]:
     try:
-        return tomllib.loads(read_utf8(path))
+        return tomllib.loads(plain_spaces(read_utf8(path)))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: {error}") from None
 
