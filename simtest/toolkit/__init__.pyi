@@ -11,6 +11,7 @@ from .basics import OneOrMore as OneOrMore
 from .basics import label as label
 from .basics import period_label as period_label
 from .basics import refusal as refusal
+from .basics import suggest as suggest
 from .basics import summed as summed
 from .rows import Rows as Rows
 from .shared_curves import curves as curves

@@ -9,6 +9,7 @@ from pydantic import BeforeValidator
 from simtest.contracts.dates import period_label as period_label
 from simtest.contracts.errors import FitFailure as FitFailure
 from simtest.contracts.errors import MissingData as MissingData
+from simtest.contracts.errors import suggest as suggest
 from simtest.contracts.notes import Notes as Notes
 from simtest.contracts.quantities import label as label
 from simtest.contracts.settings import refusal as refusal

@@ -1,32 +1,26 @@
 """Natural mortality by age and sex, from cohort analysis of tags."""
 
-import math
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from itertools import compress
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
-from simtest.contracts.estimator import estimator
-from simtest.contracts.fit import Estimate, Fit, fitted_table
-from simtest.contracts.observations import Observations
-from simtest.contracts.quantities import label
+from simtest import Estimate, Fit, NotIdentifiable, Observations, estimator
 from simtest.engine import Solution
+from simtest.toolkit import Floats, Notes, label
 
-from ...common.arrays import Floats
-from .checks import SEXES, informed, late_share
-from .data import AGES, QUARTER
-from .equations import residuals, solve_equations
-from .model import PUBLISHED
-from .problem import ADVICE, CohortProblem, cohort_problem
+from .backward import Backward
+from .cohorts import AGES, reporting_rates, tag_cohorts
+from .mortality import ADVICE, LEVELS, M_RANGE, SMALLEST_SD, Mortality, mortality
 from .settings import CohortSettings
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# With reporting free, the published likelihood can have a second optimum, of low M and low reporting.
-LOW_M = {"M_young": 0.1, "M_immature": 0.05, "M_adult": 0.05, "M_adult_female": 0.1}
+SEXES = ("", "female", "male")
 LABELS = ["", *(label(sex, age) if sex else label(age) for sex in SEXES for age in AGES.tolist())]
+VAGUE = 0.4  # a CV at which the limits of the interval are five times apart
 _RELEASE_AGES = ("length_cm", "length_release_cm"), ("age", "age_release")
 
 
@@ -60,55 +54,67 @@ def cohort(data: Observations, settings: CohortSettings) -> Fit:
     age- and sex-specific natural mortality of bigeye tuna in the eastern Pacific Ocean by applying a cohort
     analysis with auxiliary information to tagging data. IATTC.
     """
-    notes: list[str] = []
-    problem = cohort_problem(data, settings, notes)
-    cohorts, df = problem.cohorts, math.inf
-    diagnostics: dict[str, Any] = {}
-    if settings.as_published:
-        starts = [LOW_M] if problem.rate_of else []
-        solution = PUBLISHED.fit(problem.parameters, problem.arrays, alternatives=starts, advice=ADVICE)
-        sd = solution.values["release_sigma"][cohorts.tag_type] * np.sqrt(cohorts.released) / cohorts.kept
-        sigmas = solution.estimates("release_sigma")
-    else:
-        solution, variance, c_hat, diagnostics["evaluations"] = solve_equations(problem)
-        sd, sigmas = np.sqrt(variance), _scatter(solution, problem)
-        diagnostics["c_hat"] = c_hat.tolist()
-        if c_hat.max() > 1 or not problem.parameters["outside_sigma"].fixed:
-            df = problem.df
-    diagnostics["late_share"] = late_share(solution, problem, settings, notes)
-    rows = informed(solution.estimates("M", labels=LABELS, df=df), solution, problem, settings, notes)
-    if problem.rate_of:
-        rates = {row.label: row for row in solution.estimates("reporting", df=df)}
-        rows += [rates[rate]._replace(label=name) for name, rate in problem.rate_of.items()]
-    rows += [*solution.estimates("female_share"), *sigmas, *solution.estimates("outside_sigma")]
-    tables = {
-        "fitted": lambda: _fitted(solution, problem, sd),
-        "profiles": lambda: solution.profiles(["reporting"]),
-    }
-    fit = solution.to_fit(rows, notes, tables, {"M_at_age": lambda axes: _draw(axes, rows, problem)})
-    return replace(fit, diagnostics={**fit.diagnostics, **diagnostics})
+    notes = Notes()
+    cohorts = tag_cohorts(data, settings, notes)
+    curve = mortality(data, cohorts, settings, notes)
+    reporting = reporting_rates(cohorts, settings, notes)
+    form = Backward(cohorts, data.recaptures["count"].to_numpy(), curve, reporting, settings)
+    form.check_fished_out(data, notes)
+
+    solution, estimated = form.solution, form.reporting.estimated
+    rows = _informed_M(solution, form.df, curve, bool(estimated), settings, notes)
+    if estimated:
+        rates = {row.label: row for row in solution.estimates("reporting", df=form.df)}
+        rows += [rates[rate]._replace(label=name) for name, rate in estimated.items()]
+    rows += [*solution.estimates("female_share"), *form.release_sigmas(), *solution.estimates("outside_sigma")]
+    tables = {"fitted": form.fitted, "profiles": lambda: solution.profiles(["reporting"])}
+    fit = solution.to_fit(rows, notes, tables, {"M_at_age": lambda axes: _draw(axes, rows, curve.outside)})
+    return replace(fit, diagnostics={**fit.diagnostics, **form.diagnostics})
 
 
-def _scatter(solution: Solution, problem: CohortProblem) -> list[Estimate]:
-    """The paper's σ of each tag type, at these estimates."""
-    cohorts = problem.cohorts
-    squares = (cohorts.kept * residuals(solution.values, problem)) ** 2 / cohorts.released
-    return [
-        Estimate("release_sigma", math.sqrt(squares[own].mean()), label=name)
-        for code, name in enumerate(cohorts.tag_types)
-        if (own := cohorts.tag_type == code).any()
+def _informed_M(
+    solution: Solution, df: float, curve: Mortality, free_reporting: bool, s: CohortSettings, notes: Notes
+) -> list[Estimate]:
+    """M without what the data say nothing about, and without the intervals that a bound makes too narrow."""
+    settled, maturing, mature = s.breaks
+    if free_reporting and not s.as_published and solution.values["M_immature"] <= M_RANGE[0]:
+        raise NotIdentifiable(
+            f"the data cannot separate M and reporting: the best fit has no M at {settled:g} to {maturing:g} "
+            f"years, and takes the missing tags as unreported. {ADVICE}"
+        )
+    known, held = np.ones((len(SEXES), len(AGES)), dtype=bool), np.zeros((len(SEXES), len(AGES)), dtype=bool)
+    se = dict(zip(LEVELS, np.sqrt(solution.covariance.diagonal()), strict=False))  # they come first
+    cause = f"It trades off against the reporting that is estimated. {ADVICE}." if free_reporting else ""
+    for level, ages, where, absent in (
+        ("M_young", settled > AGES, f"below {settled:g} years", "as no data are that young"),
+        ("M_immature", (AGES > 0) & (mature > AGES), f"below {mature:g} years", ""),
+        ("M_adult", maturing < AGES, f"above {maturing:g} years", "as no data are that old"),
+        ("M_adult_female", maturing < AGES, "by sex", "which needs sex_ratios of maturing fish"),
+    ):
+        value = solution.values[level]
+        if curve.parameters[level].fixed:
+            known[np.s_[1:] if level == "M_adult_female" else np.s_[:, ages]] = False
+            notes.append(f"M is not given {where}, {absent}.")
+        elif not M_RANGE[0] < value < M_RANGE[1]:
+            held[:, ages] = True
+            bound = f"{level} ran to its bound of {value:g} a year, and there are no intervals"
+            notes.append(f"Do not trust M {where}: {bound}. {cause}".strip())
+        elif level in se and (cv := se[level] / value) > VAGUE:
+            notes.append(f"M {where} is poorly determined: {level} has a CV of {cv:.0%}. {cause}".strip())
+    if solution.values["outside_sigma"] < 1.001 * SMALLEST_SD:
+        notes.append(
+            "M passes through the outside estimates, so their scatter is unknown and the intervals are too "
+            "narrow. Give their `se`."
+        )
+    tagged, *rows = solution.estimates("M", labels=LABELS, df=df)
+    by_age = [
+        Estimate("M", row.estimate, label=row.label, at_bound=True) if at_bound else row
+        for row, at_bound in zip(rows, held.ravel().tolist(), strict=True)
     ]
+    return [tagged, *compress(by_age, known.ravel().tolist())]
 
 
-def _fitted(solution: Solution, problem: CohortProblem, sd: Floats) -> pd.DataFrame:
-    cohorts, excess = problem.cohorts, residuals(solution.values, problem)
-    series, implied = np.array(cohorts.tag_types)[cohorts.tag_type], cohorts.released + excess
-    return fitted_table(
-        "age", QUARTER * cohorts.age, "releases", cohorts.released, implied, -excess / sd, series
-    )
-
-
-def _draw(axes: "Axes", rows: list[Estimate], problem: CohortProblem) -> None:
+def _draw(axes: "Axes", rows: list[Estimate], outside: Floats) -> None:
     curves: dict[str, list[tuple[float, ...]]] = {}
     for row in rows:
         if row.quantity == "M" and row.label:
@@ -118,8 +124,7 @@ def _draw(axes: "Axes", rows: list[Estimate], problem: CohortProblem) -> None:
         ages, M, lower, upper = np.array(curves[sex]).T
         (line,) = axes.plot(ages, M, label=sex or "both sexes")
         axes.fill_between(ages, lower, upper, color=line.get_color(), alpha=0.2, linewidth=0)
-    ages, M, _, used = problem.arrays["outside"].T
-    if used.any():
-        axes.plot(ages[used > 0], M[used > 0], "k.", label="outside estimates")
+    if len(outside):
+        axes.plot(outside[:, 0], outside[:, 1], "k.", label="outside estimates")
     axes.set(xlabel="Age (years)", ylabel="M (per year), with 95% intervals", ylim=(0, None))
     axes.legend()

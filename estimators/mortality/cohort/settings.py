@@ -5,25 +5,26 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
-from simtest.contracts.errors import InputError
-from simtest.contracts.settings import refusal, setting
-from simtest.units import Duration, Length, Rate
+from simtest import InputError, setting
+from simtest.toolkit import GrowthCurve, Name, OneOrMore, TagSettings, refusal
+from simtest.units import Duration, Length, Probability, Rate
 
-from ...common.growth_curve import GrowthCurve
-from ...common.settings import Names, ProratedSettings, Share
-from ..tag_loss import TAG_LOSSES, TagLossSettings
+Share = Annotated[Probability, Field(gt=0)]
 
+TAG_LOSSES = ("retention", "shedding_rate", "tagging_survival", "tagging_mortality")
 BY_TYPE = "; one value, or a table by tag type in which '' stands for the others"
 PAPERS_LOSSES = {"retention": {"": 0.97, "archival": 1.0}, "shedding_rate": {"": 0.1, "archival": 0.0}}
 
 
-class CohortSettings(ProratedSettings, GrowthCurve):
+class CohortSettings(GrowthCurve):
+    # A recapture that is left out would be taken for a death.
+    prorate: bool = setting(True, "Share out recaptures of unknown month or year among the dated ones")
     reporting: Share | dict[str, Share] = setting(
         {},
         "Known reporting: one value, or a table by fleet/tag type, fleet or tag type. The rest is estimated",
         labelled=True,
     )
-    shared_reporting: Names = setting((), "Tag types or fleets within which one rate is estimated")
+    shared_reporting: OneOrMore[Name] = setting((), "Tag types or fleets within which one rate is estimated")
     retention: Share | dict[str, Share] | None = setting(
         None,
         f"Share of tags not shed at once{BY_TYPE}. By default 0.97, and 1 for the type 'archival'",
@@ -73,7 +74,7 @@ class CohortSettings(ProratedSettings, GrowthCurve):
         """The share of a quarter of age that has passed where its M is taken."""
         return 0.0 if self.as_published else 0.5
 
-    def tag_loss(self, tag_type: str) -> TagLossSettings:
+    def tag_loss(self, tag_type: str) -> TagSettings:
         """The losses of one type of tag."""
         values = {}
         for name in TAG_LOSSES:
@@ -81,7 +82,7 @@ class CohortSettings(ProratedSettings, GrowthCurve):
             values[name] = value.get(tag_type, value.get("")) if isinstance(value, Mapping) else value
             if values[name] is None:
                 raise InputError(f"cohort: {name}: no value is given for the tag type {tag_type!r}")
-        return TagLossSettings.model_validate(values)
+        return TagSettings.model_validate(values)
 
     def unused_losses(self, tag_types: list[str]) -> list[str]:
         """Notes on keys that name no tag type. They are not refused, since a linked table also has taggers."""
