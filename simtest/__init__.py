@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from simtest.conformance import check_estimator
+    from simtest.conformance.api import check_estimator
     from simtest.contracts.errors import InputError, NoData, NotConverged, NotIdentifiable
     from simtest.contracts.estimator import estimator
     from simtest.contracts.fit import Estimate, Fit, fitted_table
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from simtest.contracts.truth import Curve, Truth
     from simtest.files import read_data, write_data
     from simtest.fitting.api import fit
+    from simtest.fitting.comparing import compare
     from simtest.planning import design
     from simtest.results import open_results, summarise
     from simtest.runner import run
@@ -32,6 +33,7 @@ __all__ = [
     "Settings",
     "Truth",
     "check_estimator",
+    "compare",
     "design",
     "estimator",
     "fit",
@@ -59,7 +61,8 @@ _HOMES = {
     "Observations": "contracts.observations",
     "Settings": "contracts.settings",
     "Truth": "contracts.truth",
-    "check_estimator": "conformance",
+    "check_estimator": "conformance.api",
+    "compare": "fitting.comparing",
     "design": "planning",
     "estimator": "contracts.estimator",
     "fit": "fitting.api",

@@ -14,6 +14,7 @@ from simtest.cli import (
     describe,
     design,
     fit,
+    fit_comparison,
     listing,
     new,
     replay,
@@ -33,6 +34,7 @@ app = typer.Typer(
 )
 app.command()(run.run)
 app.command()(fit.fit)
+app.command(short_help="Compare several fits to the same data.")(fit_comparison.compare)
 app.command(short_help="Design a tagging programme for a budget.")(design.design)
 app.command()(check.check)
 app.command()(convert.convert)

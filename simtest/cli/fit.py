@@ -52,6 +52,8 @@ def fit(
             origin = {"estimator": estimator, "data": data, "reading": reading, "settings": values}
             files = write_fit(result, origin, out, kind)
             say(f"Wrote {', '.join(files)} in {out}")
+    for warning in result.warnings if as_json else ():
+        print(printable(f"warning: {warning.code}: {warning.message}"), file=sys.stderr)
     if result.status != "ok":
         if as_json:
             print(printable(f"{found.name}: {result.status}: {result.message}"), file=sys.stderr)

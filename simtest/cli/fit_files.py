@@ -9,10 +9,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from simtest.cli.fit_table import own_table
 from simtest.cli.terminal import say
 from simtest.contracts.errors import FitWarning, InputError
 from simtest.contracts.fit import Fit
+from simtest.contracts.settings import leaves
 from simtest.files.safe import replacing, safe_name, write_csv
 from simtest.plots.fits import all_figures
 from simtest.plots.style import save
@@ -44,6 +47,10 @@ def write_fit(fit: Fit, origin: Mapping[str, Any], folder: Path, kind: str) -> l
     # What a failed fit stopped at stays in its record, beside its status, and out of the estimates.
     if fit.status == "ok":
         add("estimates", "csv", partial(write_csv, fit.estimates))
+    if fit.warnings:
+        add("warnings", "csv", partial(write_csv, pd.DataFrame(list(fit.warnings))))
+    if fit.assumed:
+        add("assumed", "csv", partial(write_csv, _assumed_table(fit)))
     for name in fit.tables:
         add(name, "csv", partial(_write_table, fit, name))
     for name, draw in all_figures(fit) if fit.status == "ok" else ():
@@ -65,6 +72,19 @@ def write_fit(fit: Fit, origin: Mapping[str, Any], folder: Path, kind: str) -> l
         except Exception as error:  # in the estimator's own code, which must not cost the other files
             say(f"{file} could not be made: {type(error).__name__}: {error}")
     return [file for file in (RECORD, *writers) if (folder / file).exists()]
+
+
+def _assumed_table(fit: Fit) -> pd.DataFrame:
+    """A row for each setting, or for each label of one that is a table."""
+    rows = [
+        (name, label, value, each.unit, each.default, each.get("source", ""))
+        for name, each in fit.assumed.items()
+        for label, value in (leaves(each.value) if isinstance(each.value, Mapping) else [("", each.value)])
+    ]
+    table = pd.DataFrame(rows, columns=["setting", "label", "value", "unit", "default", "source"])
+    return table.assign(
+        value=[json.dumps(row[2]) if isinstance(row[2], list | dict) else row[2] for row in rows]
+    )
 
 
 def _write_table(fit: Fit, name: str, path: Path) -> None:

@@ -1,15 +1,18 @@
 """A Fit as it is shown in the terminal."""
 
 import math
+import sys
 from collections import Counter
+from numbers import Real
 from typing import Any
 
 import pandas as pd
 
 from simtest.cli.terminal import heading, print_table, say
 from simtest.contracts.fit import Estimate, Fit, target_name
-from simtest.contracts.numbers import counted, number
+from simtest.contracts.numbers import brief, counted, listed, number, p_value
 
+ALARM = "bold red"
 MOST_LABELS = 16
 SMALL_TABLE = 12, 8  # rows and columns
 DRAWN_TABLES = ("fitted", "profiles")
@@ -21,11 +24,17 @@ def print_fit(fit: Fit, name: str, *, everything: bool = False) -> None:
     say(f"{name}: {fit.status}{objective}", style="bold")
     if fit.message:
         say(fit.message)
+    if fit.warnings:
+        codes = listed(dict.fromkeys(warning.code for warning in fit.warnings))
+        say(f"WARNING: do not take these estimates as they stand ({codes}; see the end).", style=ALARM)
     if fit.rows:
         say()
         if fit.status != "ok":
             say("These values are where the fit stopped. They are not estimates.")
         _print_estimates(fit, everything)
+    _print_assumed(fit, everything)
+    if fit.status == "ok":
+        _print_check(fit)
     for title in fit.tables:
         if title not in DRAWN_TABLES and (fit.status == "ok" or title == "optima"):
             _print_own_table(fit, title, everything or title == "optima")
@@ -38,6 +47,61 @@ def print_fit(fit: Fit, name: str, *, everything: bool = False) -> None:
         heading("Notes")
         for note in fit.notes:
             say(note, first="- ")
+    print_warnings(fit)
+
+
+def print_warnings(fit: Fit, about: str = "") -> None:
+    """They come last, which is what stays on the screen after a long table."""
+    if fit.warnings:
+        say()
+        say(f"WARNINGS{about}", style=ALARM)
+        for warning in fit.warnings:
+            say(f"{warning.code}: {warning.message}", first="! ", style="red")
+
+
+def _print_assumed(fit: Fit, everything: bool) -> None:
+    if fit.assumed:
+        heading("Assumed, not estimated")
+        rows = [
+            [
+                name,
+                brief(each.value, sys.maxsize) if everything else brief(each.value),
+                each.unit,
+                each.origin,
+            ]
+            for name, each in fit.assumed.items()
+        ]
+        print_table(["Setting", "Value", "Unit", "Source"], rows)
+
+
+def _print_check(fit: Fit) -> None:
+    found: dict[str, Any] = {key: value for key, value in fit.diagnostics.items() if isinstance(value, Real)}
+    rows = []
+    if "fit_p_value" in found:
+        ratio = found.get("variance_ratio")
+        shown = "pattern in the residuals" if ratio is None else f"variance {ratio:.2f} times the model's"
+        rows.append(["Test of fit", p_value(found["fit_p_value"]), shown])
+    if "totals_p_value" in found:
+        totals = [
+            f"{found[key]:,.0f} {side}"
+            for side in ("observed", "fitted")
+            if (key := f"{side}_total") in found
+        ]
+        rows.append(["Totals", p_value(found["totals_p_value"]), ", ".join(totals)])
+    if "trend_p_value" in found and "variance_ratio" in found:
+        rows.append(["Trend", p_value(found["trend_p_value"]), "in observed against fitted values"])
+    if "AIC" in found and "parameters" in found:
+        rows.append(["AIC", f"{found['AIC']:.1f}", counted(found["parameters"], "parameter")])
+    heading("Check of fit")
+    if rows:
+        print_table(["", "", ""], rows)
+    if "fit_p_value" not in found:
+        why = (
+            "there are too few observations"
+            if "fitted" in fit.tables
+            else "the estimator gives no fitted values"
+        )
+        say(f"The fit is not tested: {why}.")
 
 
 def _print_estimates(fit: Fit, everything: bool) -> None:

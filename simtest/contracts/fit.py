@@ -65,6 +65,9 @@ class Fit:
 
     `warnings` are reasons not to take an ok fit as it stands, each a `code` and a `message`. `assumed` holds
     what the answer rests on and the data did not give, by setting: its `value`, `unit` and `default`.
+
+    The framework adds its tests of fit to `diagnostics`. It adds "AIC" too if they hold "parameters", a count,
+    and "likelihood": True if `objective` is a negative log-likelihood, or a name shared by comparable ones.
     """
 
     rows: Sequence[Estimate] = ()
@@ -115,7 +118,9 @@ class Fit:
 
     def __repr__(self) -> str:
         lines = [f"Fit: {self.status}" + (f" ({self.message})" if self.message else ""), *self.notes]
-        return "\n".join([*lines, repr(self.estimates)] if self.rows else lines)
+        lines += [repr(self.estimates)] if self.rows else []
+        lines += [f"Assumed: {name} = {value}" for name, value in self.assumed.items()]
+        return "\n".join([*lines, *(f"WARNING ({each.code}): {each.message}" for each in self.warnings)])
 
 
 def target_name(quantity: str, label: str) -> str:

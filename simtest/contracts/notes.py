@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
+from simtest.contracts.numbers import brief
+
 
 class _Record(dict[str, Any]):
     """Read by attribute or by key, so that Python and JSON show one thing."""
@@ -26,6 +28,13 @@ class Assumed(_Record):
 
     def __init__(self, value: Any, unit: str = "", default: bool = True, source: str = "") -> None:
         super().__init__(value=value, unit=unit, default=default, **({"source": source} if source else {}))
+
+    @property
+    def origin(self) -> str:
+        return f"from {self.source}" if "source" in self else "default" if self.default else "given"
+
+    def __str__(self) -> str:
+        return " ".join(filter(None, [brief(self.value), self.unit, f"({self.origin})"]))
 
 
 class _Assumption(NamedTuple):

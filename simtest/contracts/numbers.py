@@ -1,7 +1,7 @@
 """Numbers as people read them, in the terminal and on the page."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 MISSING = "-"
 
@@ -25,6 +25,21 @@ def percent(share: float, mcse: float = math.nan, *, signed: bool = False, sign:
 
 def p_value(chance: float) -> str:
     return "P < 0.0001" if chance < 1e-4 else f"P = {chance:.2g}"
+
+
+def brief(value: object, most: int = 12) -> str:
+    """A setting's value in a line: "0.91", or "north 0.85, south 0.25". A long list loses its middle."""
+    if isinstance(value, Mapping):
+        parts = [f"{key or 'overall'} {_inner(item)}" for key, item in value.items()]
+    elif isinstance(value, list | tuple):
+        parts = [_inner(item) for item in value]
+    else:
+        return number(value) if isinstance(value, float) else str(value)
+    return ", ".join(parts if len(parts) <= most else [*parts[:3], f"... ({len(parts)} in all)", parts[-1]])
+
+
+def _inner(value: object) -> str:
+    return f"({brief(value)})" if isinstance(value, Mapping | list | tuple) else brief(value)
 
 
 def counted(count: int, noun: str) -> str:

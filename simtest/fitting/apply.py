@@ -38,7 +38,7 @@ def apply(
         except InputError as error:
             return failed_fit(error)
 
-    return checked(fit, data, type(settings).model_fields, refit)
+    return checked(fit, estimator, data, refit)
 
 
 def _attempt(estimator: Estimator, data: Observations, settings: EstimatorSettings) -> Fit:

@@ -74,7 +74,8 @@ def bootstrapped(
             f"absent from over {MOST_FAILED:.0%} of the resamples, or the same in all."
         )
     diagnostics = {**fit.diagnostics, "resamples": resamples, "failed_resamples": failures.total()}
-    return replace(fit, rows=rows, notes=[*fit.notes, *notes], diagnostics=diagnostics)
+    warnings = [warning for warning in fit.warnings if warning.code != "interval"]  # of those just replaced
+    return replace(fit, rows=rows, notes=[*fit.notes, *notes], diagnostics=diagnostics, warnings=warnings)
 
 
 def _tail(clusters: int) -> float:

@@ -117,7 +117,7 @@ def ordered(steps: Sequence[Step]) -> list[Step]:
 
 def run_step(step: Step, data: Observations, truth: Truth, fits: Mapping[str, Fit], streams: Streams) -> Fit:
     """Fit one step, given the fits before it. It never raises: each failure becomes a status."""
-    return with_bootstrap(step, _fit_once(step, data, truth, fits), data, truth, streams)
+    return with_bootstrap(step, fit_once(step, data, truth, fits), data, truth, streams)
 
 
 def with_bootstrap(step: Step, fit: Fit, data: Observations, truth: Truth, streams: Streams) -> Fit:
@@ -129,7 +129,7 @@ def with_bootstrap(step: Step, fit: Fit, data: Observations, truth: Truth, strea
     def refit(resample: Callable[[SamplingUnit], Observations]) -> Fit:
         fits: dict[str, Fit] = {}
         for each in chain:
-            fits[each.label] = _fit_once(each, resample(each.estimator.resample), truth, fits, check=False)
+            fits[each.label] = fit_once(each, resample(each.estimator.resample), truth, fits, check=False)
         return fits[step.label]
 
     units = {each.estimator.resample for each in chain}
@@ -142,9 +142,10 @@ def _resamples(step: Step) -> int:
     return int(step.values.get("bootstrap", step.estimator.settings.model_fields["bootstrap"].default))
 
 
-def _fit_once(
+def fit_once(
     step: Step, data: Observations, truth: Truth, fits: Mapping[str, Fit], check: bool = True
 ) -> Fit:
+    """The step's fit without the bootstrap. It never raises."""
     for key, link in step.links.items():
         tolerated = ("ok",) if link.otherwise is None else ("ok", "no_data")
         if link.source != TRUTH and (source := fits[link.source]).status not in tolerated:

@@ -4,41 +4,7 @@ Plots of a study take its results, and `estimator`, `quantity`, `label` and `sce
 each a name or a list of names. Plots of one fit take the Fit.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+import lazy_loader
 
-if TYPE_CHECKING:
-    from simtest.plots.fits import estimates, fitted, profiles, residuals
-    from simtest.plots.studies import (
-        against_truth,
-        by_factor,
-        paired_differences,
-        performance,
-        relative_errors,
-        zip_plot,
-    )
-
-__all__ = [
-    "against_truth",
-    "by_factor",
-    "estimates",
-    "fitted",
-    "paired_differences",
-    "performance",
-    "profiles",
-    "relative_errors",
-    "residuals",
-    "zip_plot",
-]
-
-
-def __getattr__(name: str) -> Any:
-    # Loaded on first use, so that the plots of a fit do not wait for xarray.
-    if name not in __all__:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    home = "fits" if name in ("estimates", "fitted", "profiles", "residuals") else "studies"
-    return getattr(import_module(f"{__name__}.{home}"), name)
-
-
-def __dir__() -> list[str]:
-    return __all__
+# Loaded on first use, so that the plots of a fit do not wait for xarray. __init__.pyi lists the names.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

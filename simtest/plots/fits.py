@@ -13,11 +13,11 @@ from simtest.contracts.errors import InputError
 from simtest.contracts.fit import SAME_OPTIMUM, Fit, target_name
 from simtest.contracts.intervals import critical_value
 from simtest.contracts.quantities import TESTS
-from simtest.plots.labels import along_a_scale, curve_of, ordered_values, positions
-from simtest.plots.style import BLUE, GREY, INK, VERMILION, panels, styled, with_unit, wrapped
+from simtest.plots.fitted_values import fitted, residuals
+from simtest.plots.labels import along_a_scale, curve_of, positions
+from simtest.plots.style import BLUE, GREY, VERMILION, panels, styled, with_unit, wrapped
 
 MOST_PANELS = 30
-MOST_VECTOR_POINTS = 5000
 
 
 @styled
@@ -45,38 +45,6 @@ def _curves(fit: Fit) -> list[tuple[str, pd.DataFrame]]:
     rows = rows.assign(curve=[curve for curve, _ in parts], place=[place for _, place in parts])
     groups = rows.groupby(["quantity", "curve"], sort=False)
     return [(target_name(*key), group) for key, group in groups if len(group) > 1]
-
-
-@styled
-def fitted(fit: Fit) -> Figure:
-    """Observed against fitted values, with a panel for each series."""
-    figure, pairs = _series_panels(fit, _table(fit, "fitted").attrs.get("y", "observed"))
-    for axes, rows in pairs:
-        _points(axes, rows["x"], rows["observed"], color=INK, markerfacecolor="none", label="observed")
-        if _is_curve(rows):
-            axes.plot(rows["x"], rows["fitted"], color=BLUE, label="fitted")
-        else:
-            _points(axes, rows["x"], rows["fitted"], color=BLUE, marker="+", label="fitted")
-    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="upper right", ncols=2, borderaxespad=0)
-    return figure
-
-
-def _is_curve(rows: pd.DataFrame) -> bool:
-    """Whether to join the fitted values. Those that depend on more than x would make a scribble."""
-    if len(rows) < 2 or ordered_values(rows.iloc[:, 1]) is None:
-        return False
-    values = rows["fitted"].to_numpy()
-    return (rows["x"].is_unique and len(rows) <= 120) or np.abs(np.diff(values)).sum() <= 2 * np.ptp(values)
-
-
-@styled
-def residuals(fit: Fit) -> Figure:
-    """Residuals, as the estimator defines them, with a panel for each series."""
-    figure, pairs = _series_panels(fit, "residual")
-    for axes, rows in pairs:
-        axes.axhline(0, color=GREY, linewidth=0.8)
-        _points(axes, rows["x"], rows["residual"], color=BLUE)
-    return figure
 
 
 @styled
@@ -127,20 +95,3 @@ def _panels(groups: list[Any], across: int = 3) -> tuple[Figure, list[tuple[Axes
     if len(groups) > MOST_PANELS:
         figure.text(0.01, 0.998, f"The first {MOST_PANELS} of {len(groups)} panels", va="top")
     return figure, list(zip(axes, groups, strict=False))
-
-
-def _series_panels(fit: Fit, y_name: str) -> tuple[Figure, list[tuple[Axes, pd.DataFrame]]]:
-    table = _table(fit, "fitted")
-    groups = list(table.groupby("series", sort=False, dropna=False))
-    figure, pairs = _panels(groups, across=2 if len(groups) <= 4 else 3)
-    placed = []
-    for axes, (name, rows) in pairs:
-        axes.set(title=wrapped(name, 36), xlabel=wrapped(table.columns[1], 36), ylabel=wrapped(y_name, 28))
-        placed.append((axes, rows.assign(x=positions(axes, rows.iloc[:, 1])).sort_values("x")))
-    return figure, placed
-
-
-def _points(axes: Axes, x: Any, y: Any, **look: Any) -> None:
-    size = {"markersize": 3.5} if len(x) < 300 else {"markersize": 2.5, "alpha": 0.5}
-    look = {"marker": "o", "markeredgewidth": 0.7, **size, **look}
-    axes.plot(x, y, linestyle="none", rasterized=len(x) > MOST_VECTOR_POINTS, **look)

@@ -66,6 +66,10 @@ def with_extras(**extras):
     return declared(lambda data: Fit([Estimate("Z", rate(data))], **extras))
 
 
+def with_table(observed, **more):
+    return with_extras(tables={"fitted": simtest.fitted_table("x", [1], "y", observed, [1], **more)})
+
+
 FAULTY = {
     "on good data it is error (ZeroDivisionError": giving(lambda data: 1 / 0),
     "not in `gives`": declared(lambda data: Fit([Estimate("M", rate(data))])),
@@ -84,6 +88,12 @@ FAULTY = {
     "written and read": giving(lambda data: rate(data) + data.place("recaptures").endswith(".csv")),
     "the table 'fitted' cannot be made": with_extras(tables={"fitted": lambda: [1, 2]}),
     "the plot 'curve' cannot be made": with_extras(plots={"curve": lambda axes: axes.nothing()}),
+    "a code of one word and a message": with_extras(warnings=[("poor fit", "")]),
+    "needs text as its unit": with_extras(assumed={"M": {"value": 1, "unit": None}}),
+    "that AIC needs": with_extras(diagnostics={"likelihood": True}),
+    "a negative variance": with_table([1], variance=[-1]),
+    "declared to hold counts": with_table([-1], counts=True),
+    "not in the index of the recaptures": with_table([1], rows=[999]),
     "no quantities in `gives`": declared(lambda data: Fit([Estimate("Z", rate(data))]), gives=[]),
     "no tables in `needs`": declared(lambda data: Fit([Estimate("Z", rate(data))]), needs=None),
     "the setting 'scale' has no description": declared(lambda d, scale=1.0: Fit([Estimate("Z", rate(d))])),

@@ -2,6 +2,8 @@
 
 import re
 from dataclasses import dataclass
+from datetime import date
+from numbers import Real
 from typing import TypeAlias
 
 import numpy as np
@@ -18,7 +20,7 @@ _MEASURES = re.compile(r"share|rate|\blog|\bln\b|\bper\b|length|growth|weight|\b
 
 @dataclass(frozen=True)
 class Cells:
-    """The observations that have a fitted value. `position` is each one's place in the table.
+    """The observations that have a fitted value. `position` is each one's place among those `in_table`.
 
     `variance` is the model's own if `scaled`, and otherwise known only up to a factor. `x` is None if it holds
     names, and `series` indexes `names`.
@@ -33,6 +35,7 @@ class Cells:
     series: Integers
     names: list[str]
     position: Integers
+    in_table: int
     x_name: str
     y_name: str
 
@@ -50,29 +53,29 @@ class Cells:
 
 def cells_of(table: pd.DataFrame) -> Cells:
     """Read a table made by `fitted_table`, or any other that has the columns `observed` and `fitted`."""
-    columns = table.columns.tolist()
+    # One conversion costs less than taking the columns singly, and this runs on every fit of a study.
+    columns = dict(zip(table.columns.tolist(), table.to_numpy().T, strict=True))
     known = ("series", "observed", "fitted", "residual", "variance", "row")
     x_name = next((name for name in columns if name not in known), "")
     y_name = str(table.attrs.get("y", "observed"))
-    observed, fitted = (np.asarray(table[name].array, dtype=float) for name in ("observed", "fitted"))
+    observed, fitted = (columns[name].astype(float) for name in ("observed", "fitted"))
     usable = np.isfinite(observed + fitted)
     if (counts := table.attrs.get("counts")) is None:
         counts = _are_counts(observed[usable], fitted[usable], y_name)
-    variance = np.asarray(table["variance"].array, dtype=float) if "variance" in columns else None
+    variance = columns["variance"].astype(float) if "variance" in columns else None
     scaled = bool(counts) or variance is not None
     if variance is None:
-        residual = np.asarray(table["residual"].array, dtype=float) if "residual" in columns else None
+        residual = columns["residual"].astype(float) if "residual" in columns else None
         variance = _implied_variance(observed, fitted, residual, counts)
     if counts:
         usable &= (observed > 0) | (fitted > LEAST)
         fitted = np.maximum(fitted, LEAST)
         variance = np.maximum(variance, LEAST)
-    x = _numbers(table[x_name]) if x_name != "" else None
+    x = _numbers(columns[x_name]) if x_name in columns else None
     usable &= np.isfinite(variance) & (variance > 0) & (True if x is None else np.isfinite(x))
-    series, names = np.zeros(len(table), dtype=np.intp), [""]
-    if "series" in columns:
-        series, found = pd.factorize(np.asarray(table["series"].array), use_na_sentinel=False)
-        names = list(map(str, found.tolist()))
+    labels = columns["series"].tolist() if "series" in columns else [""] * len(observed)
+    codes = {label: k for k, label in enumerate(dict.fromkeys(labels))}
+    series, names = np.fromiter(map(codes.__getitem__, labels), np.intp, len(labels)), list(map(str, codes))
     at = np.flatnonzero(usable)
     return Cells(
         observed[at],
@@ -84,15 +87,20 @@ def cells_of(table: pd.DataFrame) -> Cells:
         series[at],
         names,
         at,
+        len(observed),
         str(x_name),
         y_name,
     )
 
 
-def _numbers(column: pd.Series) -> Floats | None:
-    if column.dtype.kind == "M":
-        return (1970 + (column - pd.Timestamp(0, tz=column.dt.tz)).dt.days / 365.25).to_numpy(dtype=float)
-    return np.asarray(column.array, dtype=float) if column.dtype.kind in "iuf" else None
+def _numbers(column: NDArray[np.object_]) -> Floats | None:
+    """Numbers as they are, dates as years, and None for names."""
+    if not len(column) or isinstance(column[0], Real):
+        return column.astype(float)
+    if isinstance(column[0], date):
+        dates = pd.to_datetime(column, utc=True)
+        return np.asarray(dates.year + (dates.dayofyear - 1) / 366, dtype=float)
+    return None
 
 
 def _are_counts(observed: Floats, fitted: Floats, y_name: str) -> bool:

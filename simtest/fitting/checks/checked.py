@@ -1,43 +1,40 @@
 """Put a fit through every check."""
 
-import math
-from collections.abc import Collection
 from dataclasses import replace
 from numbers import Real
-from typing import Any
 
+from simtest.contracts.estimator import Estimator
 from simtest.contracts.fit import Fit
 from simtest.contracts.observations import Observations
 from simtest.fitting.checks.cells import cells_of
 from simtest.fitting.checks.influence import Refit, row_warnings
+from simtest.fitting.checks.information import information
 from simtest.fitting.checks.intervals import with_sound_intervals
 from simtest.fitting.checks.misfit import diagnostics, misfit_warnings
 from simtest.fitting.checks.statistics import misfit
 from simtest.fitting.checks.values import place_warnings, value_warnings
 
 
-def checked(fit: Fit, data: Observations, settings: Collection[str], refit: Refit) -> Fit:
-    """An ok fit with its tests, AIC and warnings. `settings` names those that a warning may suggest."""
+def checked(fit: Fit, estimator: Estimator, data: Observations, refit: Refit) -> Fit:
+    """An ok fit with its tests, AIC and warnings. `refit` applies the estimator to other data."""
     fit = with_sound_intervals(fit)
     warnings, notes = list(value_warnings(fit.rows)), list(fit.notes)
     parameters = fit.diagnostics.get("parameters")
-    found: dict[str, Any] = {}
     if not isinstance(parameters, Real):
         parameters = sum(not row.label for row in fit.rows)
-    elif fit.diagnostics.get("likelihood") and math.isfinite(fit.objective):
-        found["AIC"] = 2 * (fit.objective + float(parameters))
     try:
         table = fit.tables.get("fitted")
         cells = None if table is None else cells_of(table)
     except Exception as error:  # in the estimator's own code, which must not cost the estimates
         notes.append(f"The fit was not tested, as its 'fitted' table failed: {type(error).__name__}: {error}")
-        cells = None
+        table = cells = None
+    found = information(fit, estimator, data, cells)
     if cells and table is not None:
         tests = misfit(cells, float(parameters))
         found |= diagnostics(cells, tests)
         warnings = [
             *row_warnings(fit, table, cells, data, refit),
-            *misfit_warnings(fit, cells, tests, settings),
+            *misfit_warnings(fit, cells, tests, estimator.settings.model_fields),
             *place_warnings(fit.rows, cells),
             *warnings,
         ]

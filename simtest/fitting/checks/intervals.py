@@ -21,7 +21,7 @@ def with_sound_intervals(fit: Fit) -> Fit:
             held = [value for value in (row.lower, row.estimate, row.upper) if not math.isnan(value)]
             lower = row.lower if math.isnan(row.lower) else min(held)
             rows[k] = row._replace(lower=lower, upper=row.upper if math.isnan(row.upper) else max(held))
-            faulty += [row] * _is_faulty(row)
+            faulty += [row] * misses_estimate(row)
     if not points and all(new is old for new, old in zip(rows, fit.rows, strict=True)):
         return fit
     notes = list[str | Caution](fit.notes)
@@ -36,8 +36,8 @@ def with_sound_intervals(fit: Fit) -> Fit:
     return replace(fit, rows=rows, notes=notes)  # type: ignore[arg-type]
 
 
-def _is_faulty(row: Estimate) -> bool:
-    """An interval that is cut at the end of its range, or misses by rounding, is no fault of its own."""
+def misses_estimate(row: Estimate) -> bool:
+    """Whether the interval is at fault. One that is cut at the end of its range, or misses by rounding, is not."""
     known = QUANTITIES.get(row.quantity, UNCATALOGUED)
     centre = min(max(row.estimate, known.lower), known.upper)
     slack = 1e-9 * abs(centre)

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import betainc, chdtrc, fdtrc, gammainc, ndtri
+from scipy.special import betainc, chdtrc, fdtrc, gammainc, gammaln, ndtri
 
 from simtest.fitting.checks.cells import Cells, Floats, Integers
 
@@ -50,15 +50,6 @@ def misfit(cells: Cells, parameters: float) -> Misfit:
         return (_of_counts if cells.counts else _of_measurements)(cells, parameters)
 
 
-def count_tail(at_least: Floats, mean: Floats, variance: Floats) -> Floats:
-    """The chance of so many fish or more, negative binomial or else Poisson. Counts may be fractional."""
-    at_least, wide = np.maximum(at_least, 1e-300), variance > mean * (1 + 1e-6)
-    if not wide.any():
-        return gammainc(at_least, mean)
-    ratio = np.maximum(variance / mean, 1 + 1e-6)
-    return betainc(at_least, mean / (ratio - 1), 1 - 1 / ratio)
-
-
 def _of_counts(cells: Cells, parameters: float) -> Misfit:
     observed, mean, variance = cells.observed, cells.fitted, np.maximum(cells.variance, cells.fitted)
     pool = _pools(cells)
@@ -77,7 +68,9 @@ def _of_counts(cells: Cells, parameters: float) -> Misfit:
     sums = np.array([weight * observed, information, information * (2 - weight)])
     whole = float(_count_z(*sums.sum(axis=1)))
     raw = float(_count_z(*_unweighted(observed, mean, variance)))
-    level = max(whole**2, raw**2)
+    # The larger of two correlated deviates has up to twice the chance of either.
+    level, alike = max(whole**2, raw**2), mean.sum() / math.sqrt(variance.sum() * information.sum())
+    tries = 1 + math.erf(_root(level * (1 - alike) / (1 + alike) / 2))
     gap = abs(math.log(max(observed.sum(), 0.5) / max(mean.sum(), 0.5)))
 
     band = _bands(cells.x, information, BAND_ENDS, POOL)
@@ -87,7 +80,7 @@ def _of_counts(cells: Cells, parameters: float) -> Misfit:
     within = df - len(z)
     noise = max(1.0, (squares - z @ z) / within) if within >= 3 else 1.0
     noise_df = within if noise > 1 else math.inf
-    totals = Finding(min(1.0, _chance(level / noise, 1, noise_df) * (1 if weight.min() == 1 else 2)), gap)
+    totals = Finding(min(1.0, _chance(level / noise, 1, noise_df) * tries), gap)
     p, slope = _trend(z, information, noise, noise_df)
     departure = weighted / information - weighted.sum() / information.sum()
     size = _root((information @ departure**2 - noise * (len(z) - 1)) / information.sum())
@@ -121,10 +114,23 @@ def _squared_scores(observed: Floats, mean: Floats, variance: Floats) -> Floats:
 
     Its expectation is exactly 1, and unlike Pearson's its tail is no longer than that of χ².
     """
-    tails = np.clip(count_tail(np.array([observed, observed + 1]), mean, variance), 1e-300, 1 - 1e-16)
+    above, at = _chances(observed, mean, variance)
+    tails = np.minimum(np.maximum([above + at, above], 1e-300), 1 - 1e-16)
     z = ndtri(tails)
     moment = z * np.exp(-(z**2) / 2) / math.sqrt(2 * math.pi)
     return np.where(z[0] - z[1] > 1e-3, 1 + (moment[1] - moment[0]) / (tails[0] - tails[1]), z[0] ** 2)
+
+
+def _chances(count: Floats, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
+    """The chances of more fish and of so many, negative binomial or else Poisson. Counts may be fractional."""
+    excess = np.maximum(1 - mean / variance, 1e-6)
+    if excess.max() == 1e-6:
+        return gammainc(count + 1, mean), np.exp(count * np.log(mean) - mean - gammaln(count + 1))
+    size = mean * (1 - excess) / excess
+    log_ways = gammaln(count + size) - gammaln(size) - gammaln(count + 1)
+    return betainc(count + 1, size, excess), np.exp(
+        log_ways + count * np.log(excess) + size * np.log1p(-excess)
+    )
 
 
 def _count_z(observed: Floats, mean: Floats, third: Floats) -> Floats:

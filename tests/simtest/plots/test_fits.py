@@ -62,3 +62,22 @@ def test_long_names_stay_distinct():
     one, other = (wrapped(f"{'reporting.purse_seine=0.5, ' * 3}M={value}", 40) for value in (1, 2))
     assert one != other
     assert len(one) <= 40
+
+
+def test_the_band_holds_the_central_counts():
+    table = fitted_table("lag", [1, 2], "returns", [9, 3], [10.0, 4.0], variance=[10.0, 12.0])
+    (axes,) = plots.fitted(Fit(tables={"fitted": table})).axes
+    corners = set(map(tuple, axes.collections[0].get_paths()[0].vertices))
+    # Poisson with mean 10, and negative binomial with mean 4 and size 2.
+    assert (corners, axes.get_yscale()) == ({(1, 4), (1, 17), (2, 0), (2, 13)}, "linear")
+
+
+def test_of_many_groups_the_sum_and_the_worst_are_drawn():
+    lag, group = np.tile(np.arange(6), 300), np.repeat(np.arange(300), 6)
+    mean = 200 * np.exp(-lag)
+    table = fitted_table("lag", lag, "returns", mean * np.where(group == 250, 3, 1), mean, series=group)
+    for draw in (plots.residuals, plots.fitted):
+        axes = draw(Fit(tables={"fitted": table})).axes
+        assert (len(axes), axes[-1].get_title()) == (12, "250")
+    assert axes[0].lines[0].get_ydata() == pytest.approx(302 * mean[:6])
+    assert axes[0].get_yscale() == "symlog"

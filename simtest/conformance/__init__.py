@@ -1,0 +1,1 @@
+"""The estimator contract as a test."""

@@ -1,0 +1,10 @@
+from .fits import estimates as estimates
+from .fits import profiles as profiles
+from .fitted_values import fitted as fitted
+from .fitted_values import residuals as residuals
+from .studies import against_truth as against_truth
+from .studies import by_factor as by_factor
+from .studies import paired_differences as paired_differences
+from .studies import performance as performance
+from .studies import relative_errors as relative_errors
+from .studies import zip_plot as zip_plot
