@@ -28,7 +28,7 @@ def assumed_values(
             value, unit = said.value, said.unit or unit
         elif not (_holds_numbers(value) if listed is None else listed):
             continue
-        source = (said or {}).get("source") or sources.get(name, "")
+        source = said.source if said and "source" in said else sources.get(name, "")
         values[key] = Assumed(plain(value), unit, name not in chosen, source)
     values |= {
         key: Assumed(**{**said, "value": plain(said.value)}) for key, said in own.items() if key not in values

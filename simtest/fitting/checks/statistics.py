@@ -53,7 +53,7 @@ def misfit(cells: Cells, parameters: float) -> Misfit:
 def _of_counts(cells: Cells, parameters: float) -> Misfit:
     observed, mean, variance = cells.observed, cells.fitted, np.maximum(cells.variance, cells.fitted)
     pool = _pools(cells)
-    seen, expected, spread = (np.bincount(pool, values) for values in (observed, mean, variance))
+    seen, expected, spread = (_sums(pool, values) for values in (observed, mean, variance))
     squares = float(_squared_scores(seen, expected, spread).sum())
     # Pooling hides part of what was fitted to single cells, so only that share of the parameters is lost.
     df = len(seen) - max(parameters * len(seen) / len(cells), min(parameters, 2))
@@ -74,11 +74,11 @@ def _of_counts(cells: Cells, parameters: float) -> Misfit:
     gap = abs(math.log(max(observed.sum(), 0.5) / max(mean.sum(), 0.5)))
 
     band = _bands(cells.x, information, BAND_ENDS, POOL)
-    weighted, information, third = (np.bincount(band, values) for values in sums)
+    weighted, information, third = (_sums(band, values) for values in sums)
     z = _count_z(weighted, information, third)
     # Scatter that the model does not allow for is no evidence of a trend.
     within = df - len(z)
-    noise = max(1.0, (squares - z @ z) / within) if within >= 3 else 1.0
+    noise = max(1.0, (squares - float(z @ z)) / within) if within >= 3 else 1.0
     noise_df = within if noise > 1 else math.inf
     totals = Finding(min(1.0, _chance(level / noise, 1, noise_df) * tries), gap)
     p, slope = _trend(z, information, noise, noise_df)
@@ -213,6 +213,10 @@ def _described(cells: Cells, band: Integers, z: Floats) -> list[Band]:
 
 def _chance(squares: float, df: float, noise_df: float) -> float:
     return float(chdtrc(df, squares) if math.isinf(noise_df) else fdtrc(df, noise_df, squares / df))
+
+
+def _sums(group: Integers, values: Floats) -> Floats:
+    return np.asarray(np.bincount(group, values), dtype=float)
 
 
 def _root(variance: float) -> float:
