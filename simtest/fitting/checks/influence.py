@@ -16,6 +16,7 @@ FEWEST_ROWS, MOST_SUSPECTS = 8, 4
 FAR_RESIDUAL = 6.0  # robust standard deviations
 FAR_VALUE = 1.0  # a gap to the other values, as a multiple of their whole range
 MOVED_SHARE, MOVED_ERRORS = 0.05, 1.0
+MANY_ROWS, DOMINANT = 20, 0.8  # of the sum of squares
 WIDENED = 2.0  # times the standard error
 
 Refit = Callable[[Observations], Fit]
@@ -50,14 +51,22 @@ def row_warnings(
             f"{'it' if len(named) == 1 else f'the {len(named)} most extreme'}, {change}. Check the dates and "
             "lengths, at release too, and correct or remove what is mistyped.",
         )
-    elif (squares := cells.standardised**2)[worst := suspects[0]] > squares.sum() / 2 and (
-        worst not in named.values() or "row" not in table
-    ):
+    elif not (named and "row" in table) and (worst := _dominant(cells)) is not None:
         yield Caution(
             "influential_row",
-            f"One observation ({_cell(cells, worst)}) has more misfit than all the others together, and may "
+            f"One observation ({_cell(cells, worst)}) has nearly all of the misfit, and may "
             "drive the answer. Check it, and fit again without it.",
         )
+
+
+def _dominant(cells: Cells) -> int | None:
+    """For a table whose rows cannot be traced, and so cannot be tried: a cell that dwarfs many others."""
+    squares = cells.standardised**2
+    return (
+        int(squares.argmax())
+        if len(cells) >= MANY_ROWS and squares.max() > DOMINANT * squares.sum()
+        else None
+    )
 
 
 def _suspects(cells: Cells) -> list[int]:
