@@ -1,13 +1,16 @@
 """`simtest convert`: write data in another form."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from simtest.cli.data_options import Data, pairs, reads_data
 from simtest.cli.terminal import say
 from simtest.contracts.errors import InputError
+
+if TYPE_CHECKING:
+    from simtest.contracts.observations import Observations
 
 Numbers = Annotated[
     list[str] | None,
@@ -44,14 +47,11 @@ def convert(
 ) -> None:
     """Write data as CSV, Excel, MULTIFAN-CL or Stock Synthesis.
 
-    --season-months and --model-year describe the assessment's file: OUT if it is one, and otherwise DATA.
+    --season-months and --model-year describe OUT if it is an assessment's file, and DATA if it needs them.
     """
-    from simtest.files import read_data, write_data
-    from simtest.files.reading import ASSESSMENTS
+    from simtest.files import write_data
 
-    timing = ("season_months", "model_year") if out.suffix.lower() in ASSESSMENTS else ()
-    steps = {name: reading.pop(name, None) for name in timing}
-    read = read_data(data, **reading)
+    read, steps = _read(data, reading, out.suffix.lower())
     notes = write_data(
         read,
         out,
@@ -67,6 +67,28 @@ def convert(
     for note in (*read.notes, *notes):
         say(note, first="Note: ", rest="  ")
     say(f"Wrote {out}.")
+
+
+def _read(data: str, reading: dict[str, Any], suffix: str) -> tuple["Observations", dict[str, Any]]:
+    """The data, and those of the flags for time that are meant for writing."""
+    from simtest.files import read_data
+    from simtest.files.assessment.reading import ASSESSMENTS, is_stock_synthesis
+    from simtest.files.assessment.stream import TimingNeeded
+
+    if suffix not in ASSESSMENTS:
+        return read_data(data, **reading), {}
+    in_model_years = is_stock_synthesis(Path(data).expanduser())
+    names = ["season_months"] if suffix == ".tag" and in_model_years else ["season_months", "model_year"]
+    steps = {name: reading.pop(name) for name in names if name in reading}
+    shared = {name: step for name, step in steps.items() if in_model_years or name == "season_months"}
+    try:
+        read = read_data(data, **reading)
+    except TimingNeeded:
+        return read_data(data, **reading, **shared), steps
+    # Quarters that a model counts as years may happen to look like calendar years.
+    if "model_year" in shared and (read.releases["date_months"] == 12).all():
+        read = read_data(data, **reading, **shared)
+    return read, steps
 
 
 def _numbers(flag: str, given: list[str] | None) -> dict[str, int]:

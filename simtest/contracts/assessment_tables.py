@@ -24,7 +24,7 @@ ASSESSMENT_TABLES: dict[str, dict[str, Column]] = {
         "name": Column("text", "the fleet's name in the assessment"),
         "gear": Column("text", "its gear"),
         "region": Column("text", "where it fishes"),
-        "role": Column("text", "catch; or index or bycatch, which have no rows in catch_effort"),
+        "role": Column("text", "catch; or index, bycatch or predator, which have no rows in catch_effort"),
         "selectivity": Column("text", "fleets with the same label share their selectivity"),
         "pooled": Column("text", "the returns of fleets with the same label cannot be told apart"),
     },

@@ -12,6 +12,7 @@ from simtest.contracts.observations import Observations
 from simtest.contracts.tables import FROM_RELEASE
 
 SEASONS = (1, 2, 3, 4, 6, 12)
+PERIODS = ["mixing_period", "last_period"]
 _IN_RECAPTURES = {source: name for name, source in FROM_RELEASE.items()}
 
 
@@ -67,7 +68,7 @@ def cohorts(data: Observations, export: Export, size: str, season: int | None = 
     by_cohort = releases.groupby("cohort")
     found.groups = by_cohort[[*keys, "area"]].first().assign(count=by_cohort["count"].sum())
     found.groups["sex"] = by_cohort["sex"].first().where(by_cohort["sex"].nunique(dropna=False) == 1)
-    found.groups["mixing_period"] = by_cohort["mixing_period"].max()
+    found.groups[PERIODS] = by_cohort[PERIODS].max().astype(float)
     _name_groups(found)
     recaptures = _rows(data, "recaptures", size, export, found)
     recaptures["cohort"] = _cohort_of(recaptures, releases, found.groups, keys)
@@ -84,7 +85,7 @@ def _rows(data: Observations, table: str, size: str, export: Export, found: Coho
     own = table == "releases"
     names = {name: name if own else _IN_RECAPTURES.get(name, name) for name in ("group", "region", size)}
     labels = ["tag_id", "fleet", "sex", "programme"]
-    rows = frame.reindex(columns=[*names.values(), *labels, "mixing_period", "count"])
+    rows = frame.reindex(columns=[*names.values(), *labels, *PERIODS, "count"])
     rows = rows.rename(columns={theirs: name for name, theirs in names.items()} | {names[size]: "size"})
     rows = rows.astype(dict.fromkeys(["group", "region", *labels], "str"))
     rows["month"] = _seasons(frame, "date", found.season)

@@ -7,7 +7,7 @@ from simtest.contracts.assessment_tables import ASSESSMENT_TABLES
 from simtest.contracts.errors import InputError
 from simtest.contracts.tables import TABLES
 from simtest.files.assessment.multifan import read_multifan, read_multifan_folder
-from simtest.files.assessment.stock_synthesis import read_stock_synthesis
+from simtest.files.assessment.stock_synthesis import read_stock_synthesis, read_stock_synthesis_folder
 from simtest.files.assessment.stream import Found, Stream
 from simtest.files.text import read_text
 
@@ -26,39 +26,58 @@ def read_assessment(
         raise InputError(f"{error.filename or path}: {error.strerror}") from None
 
 
+def is_stock_synthesis(path: Path) -> bool:
+    """Whether `read_assessment` would read this as Stock Synthesis's."""
+    try:
+        if not path.is_dir():
+            return path.suffix.lower() != ".tag" and _text(path, None) is not None
+        suffixes = {file.suffix.lower() for file in _files(path)}
+    except OSError:
+        return False
+    return ".tag" not in suffixes and not suffixes.isdisjoint(ASSESSMENTS)
+
+
+def _text(path: Path, encoding: str | None) -> str | None:
+    """That of an assessment's file. A table may end in .dat too, but starts with headings."""
+    if (suffix := path.suffix.lower()) not in ASSESSMENTS:
+        return None
+    text = read_text(path, encoding, [])
+    return text.decode() if suffix != ".dat" or _STARTS_WITH_NUMBER.match(text) else None
+
+
+def _files(folder: Path) -> list[Path]:
+    """The folder's files; but none if a user's own tables are among them."""
+    files = sorted(file for file in folder.iterdir() if file.is_file() and not file.name.startswith("."))
+    own = (*ASSESSMENTS, *_PARTS, ".old")
+    stems = {file.name.lower().partition(".")[0] for file in files if file.suffix.lower() not in own}
+    return [] if stems & (TABLES.keys() - ASSESSMENT_TABLES.keys()) else files
+
+
 def _from_file(
     path: Path, encoding: str | None, season_months: int | None, model_year: str | None
 ) -> Found | None:
     suffix = path.suffix.lower()
     if suffix in _PARTS:
         raise InputError(f"{path}: is one part of an assessment; name the folder that holds it and the tags")
-    if suffix not in ASSESSMENTS:
-        return None
-    text = read_text(path, encoding, [])
-    # A table may end in .dat too, but it starts with headings and not with a number.
-    if suffix == ".dat" and not _STARTS_WITH_NUMBER.match(text):
+    if (text := _text(path, encoding)) is None:
         return None
     if suffix == ".tag":
         _refuse_model_year(path, model_year)
-        return read_multifan(Stream(path, text.decode()), season_months)
-    return read_stock_synthesis(Stream(path, text.decode()), season_months, model_year)
+        return read_multifan(Stream(path, text), season_months)
+    return read_stock_synthesis(Stream(path, text), season_months, model_year)
 
 
 def _from_folder(
     folder: Path, encoding: str | None, season_months: int | None, model_year: str | None
 ) -> Found | None:
-    files = sorted(file for file in folder.iterdir() if file.is_file() and not file.name.startswith("."))
-    tables = TABLES.keys() - ASSESSMENT_TABLES.keys()
-    own = (*ASSESSMENTS, *_PARTS, ".old")
-    if any(file.name.lower().partition(".")[0] in tables for file in files if file.suffix.lower() not in own):
-        return None
+    files = _files(folder)
     suffixes = {file.suffix.lower() for file in files}
     if ".tag" in suffixes:
         _refuse_model_year(folder, model_year)
         return read_multifan_folder(files, encoding, season_months)
     if ".frq" in suffixes:
         raise InputError(f"{folder}: has a MULTIFAN-CL .frq file, but no .tag file")
-    return None
+    return read_stock_synthesis_folder(files, encoding, model_year)
 
 
 def _refuse_model_year(path: Path, model_year: str | None) -> None:

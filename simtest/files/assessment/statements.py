@@ -1,6 +1,6 @@
 """Put what an assessment states into simtest's tables, in the same way for both programs."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from simtest.contracts.columns import Source
-from simtest.curves.growth import richards
+from simtest.curves.growth import cessation, richards
 from simtest.files.assessment.stream import Floats, Found
 
 
@@ -34,9 +34,10 @@ def state(found: Found, path: Path, values: Mapping[str, ArrayLike], remark: str
     add(found, "stated", path, frame if earlier is None else pd.concat([earlier, frame], ignore_index=True))
 
 
-def state_mixing(found: Found, years: ArrayLike) -> None:
+def state_period(found: Found, column: str, years: ArrayLike) -> None:
+    """The mixing period or the last period: one for each group, or one for all."""
     releases = found.tables["releases"]
-    releases["mixing_period"] = releases["group"].map(pd.Series(years, groups_of(found), dtype=float))
+    releases[column] = releases["group"].map(pd.Series(years, groups_of(found), dtype=float))
 
 
 def state_neighbours(found: Found, path: Path, pairs: Iterable[tuple[str, str]]) -> None:
@@ -103,15 +104,26 @@ def richards_through(
 
 
 def _nearest_curve(ages: Floats, lengths: Floats) -> tuple[dict[str, float], float]:
-    """The Richards curve of least squares, and its largest error."""
+    """The Richards or cessation curve of least squares, and its largest error."""
     # SciPy's optimisers take longer to import than most assessments take to read.
     from scipy.optimize import least_squares
 
-    def errors(p: Floats) -> Floats:
-        return np.asarray(richards(ages, Linf=p[0], L0=p[1], K=p[2] / (1 - p[3]), shape=p[3]) - lengths)
+    short, long, pace = lengths.min(), lengths.max(), 2 / ages.max()
+    # Each parameter's start and bounds.
+    ends = {"Linf": (1.05 * long, 1.01 * short, 10 * long), "L0": (short / 2, short / 100, short)}
+    forms: list[tuple[Callable[..., Floats], dict[str, tuple[float, float, float]]]] = [
+        (richards, ends | {"K": (pace, 0, np.inf), "shape": (0, -5, 0.9)}),
+        (cessation, ends | {"rmax": (pace * long, 0, np.inf), "k": (pace, pace / 100, 20 * pace)}),
+    ]
+    fits = []
+    for curve, parameters in forms:
+        start, *bounds = np.array(list(parameters.values())).T
 
-    short, long = lengths.min(), lengths.max()
-    bounds = ([short, 0.01, 1e-3, -5.0], [10 * long, short, 100.0, 0.99])
-    best = least_squares(errors, [1.05 * long, short / 2, min(2 / ages.max(), 50), 0.0], bounds=bounds)
-    Linf, L0, rate, shape = best.x
-    return {"Linf": Linf, "L0": L0, "K": rate / (1 - shape), "shape": shape}, float(np.abs(best.fun).max())
+        def errors(
+            values: Floats, curve: Callable[..., Floats] = curve, names: Iterable[str] = parameters
+        ) -> Floats:
+            return curve(ages, **dict(zip(names, values, strict=True))) - lengths
+
+        best = least_squares(errors, start, bounds=bounds)
+        fits.append((dict(zip(parameters, best.x, strict=True)), float(np.abs(best.fun).max())))
+    return min(fits, key=lambda fit: fit[1])

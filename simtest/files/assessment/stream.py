@@ -22,6 +22,7 @@ Floats = NDArray[np.float64]
 # The ranges of whole numbers that name a fleet or region, a calendar year and a month.
 NUMBER, YEAR, MONTH = (1, 9999), (1800, 2200), (1, 12)
 
+_NOT_FINITE = re.compile(r"[-+]?(nan\S*|inf\w*)", re.IGNORECASE)
 _FACT = re.compile(r"\s*# simtest: ([a-z_]+(?: \d+)?) = (.*)")
 
 
@@ -69,6 +70,17 @@ class Stream:
     def cut(self, stop: int) -> None:
         """Forget the words from this position on."""
         self.words, self.values, self.lines = self.words[:stop], self.values[:stop], self.lines[:stop]
+
+    @functools.cached_property
+    def closing(self) -> int:
+        """The position of the 999 that ends a Stock Synthesis file, or -1."""
+        return int(np.flatnonzero(self.values == 999).max(initial=-1))
+
+    def require_numbers(self, start: int, stop: int) -> None:
+        """Text among numbers that simtest passes over is a sign of damage too."""
+        for position in start + np.flatnonzero(np.isnan(self.values[start:stop])):
+            if not _NOT_FINITE.fullmatch(word := self.words[position]):
+                raise self.fault(position, f"{word[:30]!r} is not a number")
 
     def rows(self) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
         """For each line that has words, the position of its first and their number."""

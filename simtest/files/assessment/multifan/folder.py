@@ -177,9 +177,9 @@ def _add_fishing(found: Found, tags: Tags, frq: Frq, season: int) -> None:
 
 def _add_tag_values(found: Found, values: Parameters, season: int, ages_per_year: int) -> None:
     if values.mixing is not None:
-        statements.state_mixing(found, values.mixing * season / 12)
+        statements.state_period(found, "mixing_period", values.mixing * season / 12)
     if values.age_flags[96]:
-        statements.state(found, values.path, {"last_period": values.age_flags[96] / ages_per_year})
+        statements.state_period(found, "last_period", values.age_flags[96] / ages_per_year)
     if values.flags[33]:
         statements.state(found, values.path, {"highest_reporting": values.flags[33] / 100})
     if values.reporting is None:

@@ -3,7 +3,6 @@
 Each version adds blocks. They are found by their order and shapes, since an .ini's comments are its author's.
 """
 
-import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -13,7 +12,6 @@ from simtest.contracts.errors import InputError
 from simtest.files.assessment.stream import Floats, Stream
 
 _FISH_FLAGS, _TAG_FLAGS = 100, 10
-_NOT_FINITE = re.compile(r"[-+]?(nan|inf|1\.$)", re.IGNORECASE)
 
 
 @dataclass
@@ -44,9 +42,7 @@ class _Blocks:
     def __init__(self, stream: Stream) -> None:
         self.stream = stream
         self.starts, self.widths = stream.rows()
-        for position in np.flatnonzero(np.isnan(stream.values)).tolist():
-            if not _NOT_FINITE.match(word := stream.words[position]):
-                raise stream.fault(position, f"{word!r:.30} is not a number")
+        stream.require_numbers(0, len(stream.words))
 
     @property
     def row(self) -> int:
@@ -101,7 +97,8 @@ def read_ini(stream: Stream, groups: int, tag_file: Path) -> Parameters:
     if blocks.width == 1 and version > 1004:
         found.richards_power = float(np.exp(-stream.number("Richards parameter")))
     found.weight = stream.numbers(2, "length-weight parameter") if blocks.width == 2 else None
-    stream.numbers(7, "variance parameter, or the number of constraints")
+    # Two variances with their bounds, and the number of constraints; in most versions steepness comes first.
+    stream.numbers(7 + (blocks.width == 1), "variance parameter, or the number of constraints")
     return found
 
 
@@ -137,8 +134,10 @@ def read_par(stream: Stream, groups: int, tag_file: Path) -> Parameters:
     if blocks.go_to("Seasonal growth parameters") and blocks.width >= 28:
         weight = stream.numbers(28, "seasonal growth parameter")[26:]
         found.weight = weight if (weight > 0).all() else None
-    if blocks.go_to("von Bertalanffy parameters") and not blocks.go_to("number of mean constraints"):
-        raise stream.fault(len(stream.words), "the file ends too soon; it may have been cut off")
+    if blocks.go_to("von Bertalanffy parameters"):
+        stream.at = len(stream.words)
+        blocks.go_to("number of mean constraints")
+        stream.number("number of constraints")
     return found
 
 
@@ -146,7 +145,7 @@ def _tag_flags(blocks: _Blocks, groups: int, tag_file: Path) -> Floats:
     """Each group's mixing period, in time steps."""
     rows = blocks.run(_TAG_FLAGS)
     # The blocks that follow are as wide if there are ten groups or ten fisheries.
-    if rows < groups or (groups < rows < 2 * groups and groups != _TAG_FLAGS):
+    if rows < groups or (groups < rows < 6 * groups + 5 and groups != _TAG_FLAGS):
         raise blocks.mismatch(rows, f"{rows} groups have tag flags, but {tag_file.name} has {groups}")
     start = blocks.stream.at
     mixing = blocks.take(groups, _TAG_FLAGS, "tag flag")[:, 0]

@@ -8,7 +8,7 @@ import pandas as pd
 
 from simtest.contracts.columns import Source
 from simtest.files.assessment import statements
-from simtest.files.assessment.cohorts import check_season
+from simtest.files.assessment.cohorts import PERIODS, check_season
 from simtest.files.assessment.stream import MONTH, NUMBER, YEAR, Floats, Found, Stream, TimingNeeded, periods
 
 # What stands in a release heading for a group that has no programme.
@@ -116,9 +116,13 @@ def tag_tables(tags: Tags, season_months: int | None, ages_per_year: int = 0) ->
         if any(tags.programmes):
             frame["programme"] = np.array(tags.programmes, dtype=object)[group]
         found.sources[table] = Source(str(stream.path), rows["line"].to_numpy(dtype=np.int64))
-    mixing = stream.of_groups("mixing_period", tags.groups)
-    if any(isinstance(each, int | float) for each in mixing):
-        statements.state_mixing(found, pd.to_numeric(mixing, errors="coerce"))
+    for column in PERIODS:
+        years = [
+            each if isinstance(each, int | float) else np.nan
+            for each in stream.of_groups(column, tags.groups)
+        ]
+        if not np.isnan(years).all():
+            statements.state_period(found, column, years)
     return found, season
 
 

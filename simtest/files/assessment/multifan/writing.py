@@ -7,7 +7,7 @@ import pandas as pd
 
 from simtest.contracts.errors import InputError
 from simtest.contracts.observations import Observations
-from simtest.files.assessment.cohorts import Cohorts, Export, cohorts, in_steps
+from simtest.files.assessment.cohorts import PERIODS, Cohorts, Export, cohorts, in_steps
 from simtest.files.assessment.multifan.tags import NO_PROGRAMME, whole_fish
 from simtest.files.assessment.stream import fact_lines, row_text
 
@@ -27,7 +27,7 @@ def multifan_text(data: Observations, export: Export) -> tuple[list[str], list[s
     caught: list[list[str]] = [[] for _ in found.groups.index]
     for (cohort, length_class, fishery, month), fish in _whole_cells(found).items():
         caught[cohort].append(row_text(first + length_class * width, fishery, *when(month), fish))
-    _keep_mixing(found)
+    _keep_periods(found)
     # FLR4MFCL finds each block by its heading and the lines around it, and misreads a heading with no rows.
     body = []
     for cohort, group in found.groups.iterrows():
@@ -86,10 +86,10 @@ def _whole_cells(found: Cohorts) -> pd.Series:
     return whole
 
 
-def _keep_mixing(found: Cohorts) -> None:
-    mixing = found.groups["mixing_period"].dropna()
-    found.facts |= {f"mixing_period {cohort + 1}": years for cohort, years in mixing.items()}
-    if len(mixing):
+def _keep_periods(found: Cohorts) -> None:
+    for column in PERIODS:
+        found.facts |= {f"{column} {n + 1}": years for n, years in found.groups[column].dropna().items()}
+    if len(mixing := found.groups["mixing_period"].dropna()):
         steps = " or ".join(f"{step:.0f}" for step in sorted(in_steps(mixing, found.season).unique()))
         found.notes.append(
             f"The mixing periods ({steps} time steps) are written only as comments, in years; "

@@ -1,3 +1,7 @@
-from simtest.files.assessment.stock_synthesis.tags import read_stock_synthesis, stock_synthesis_text
+"""Stock Synthesis's files, of versions 3.24 and 3.30. The layouts are those that the program's source reads."""
 
-__all__ = ["read_stock_synthesis", "stock_synthesis_text"]
+from simtest.files.assessment.stock_synthesis.folder import read_stock_synthesis_folder
+from simtest.files.assessment.stock_synthesis.tags import read_stock_synthesis
+from simtest.files.assessment.stock_synthesis.writing import stock_synthesis_text
+
+__all__ = ["read_stock_synthesis", "read_stock_synthesis_folder", "stock_synthesis_text"]

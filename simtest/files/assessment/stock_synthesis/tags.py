@@ -1,113 +1,90 @@
-"""The tag section of a Stock Synthesis data file: releases by group, and recaptures by fleet and season."""
+"""The tag section of a data file: releases by group, and recaptures by fleet and season."""
 
 import re
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from simtest.contracts.columns import Source
-from simtest.contracts.dates import month_number, parse_date, period_label
+from simtest.contracts.dates import period_label
 from simtest.contracts.errors import InputError
-from simtest.contracts.observations import Observations
-from simtest.files.assessment.cohorts import Export, check_season, cohorts
-from simtest.files.assessment.stream import Found, Stream, fact_lines, periods, row_text
+from simtest.files.assessment import statements
+from simtest.files.assessment.cohorts import check_season
+from simtest.files.assessment.stock_synthesis.clock import Clock, model_clock
+from simtest.files.assessment.stream import NUMBER, Floats, Found, Stream, TimingNeeded
 
+MODEL_YEAR = (0, 9999)
 _DO_TAGS = re.compile(r"do[ _]*tags", re.IGNORECASE)
+_SIMULATED = re.compile(r"_?(expected[ _]values|bootstrap)\b", re.IGNORECASE)
 _SEXES = np.array([None, "female", "male"], dtype=object)
-_NUMBER, _YEAR = (1, 9999), (0, 9999)
-_MODEL_YEAR = "--model-year, as in --model-year 13=1950-Q1"
+_REMEDY = "date them with --model-year, as in --model-year 13=1950-Q1"
 
 
 @dataclass(frozen=True)
-class Clock:
-    """The model's year `year` starts in month number `month`, and has seasons of these lengths in months."""
+class Span:
+    """The top of a data file. `seasons` are in months, as the model takes them."""
 
-    year: int
-    month: int
-    seasons: tuple[int, ...]
-
-    def first_month(self, year: NDArray[Any], season: NDArray[Any]) -> NDArray[Any]:
-        starts = np.cumsum([0, *self.seasons])
-        return self.month + (year - self.year) * starts[-1] + starts[season.astype(int) - 1]
-
-    def labels(self, year: NDArray[Any], season: NDArray[Any]) -> list[str]:
-        return periods(self.first_month(year, season), np.array(self.seasons)[season.astype(int) - 1])
-
-    def year_and_season(self, month: float) -> tuple[float, float]:
-        """For seasons of one length."""
-        years, within = divmod(month - self.month, sum(self.seasons))
-        return self.year + years, within // self.seasons[0] + 1
+    first_year: int
+    last_year: int
+    seasons: tuple[float, ...]
 
 
-def _model_clock(model_year: object) -> Clock:
-    """From "13=1950-Q1": the model's year 13 is that quarter, and each of its years is as long."""
-    year, _, period = str(model_year).partition("=")
-    try:
-        day, span = parse_date(period)
-        if span in (1, 3, 6, 12) and month_number(day) % span == 0:
-            return Clock(int(year), int(month_number(day)), (span,))
-    except ValueError:
-        pass
-    raise InputError(
-        f"--model-year is {model_year!r}, but must pair a model's year with a period: 13=1950-Q1"
-    )
+def read_span(stream: Stream) -> Span:
+    stream.at = 0
+    first_year = stream.whole("first year", *MODEL_YEAR)
+    last_year = stream.whole("last year", first_year, MODEL_YEAR[1])
+    months = stream.numbers(stream.whole("number of seasons", 1, 99), "length of a season in months")
+    if (months <= 0).any():
+        raise stream.fault(3 + int(months.argmin()), "the length of a season must be above zero")
+    # The program takes seasons that add up to about a year, or to more, as shares of one.
+    return Span(first_year, last_year, tuple(months * (12 / months.sum() if months.sum() >= 11.9 else 1)))
+
+
+def simulated(stream: Stream) -> str:
+    """The kind of made-up values that the comments above the first number announce, if any."""
+    for line in range(1, stream.lines[0] if len(stream.lines) else 0):
+        if match := _SIMULATED.match(stream.comments[line]):
+            return "bootstrap" if match[1].lower() == "bootstrap" else "expected"
+    return ""
 
 
 def read_stock_synthesis(stream: Stream, season_months: int | None, model_year: str | None) -> Found:
-    section = _find_section(stream)
+    return read_tags(stream, season_months, model_year)[0]
+
+
+def read_tags(stream: Stream, season_months: int | None, model_year: str | None) -> tuple[Found, Clock]:
     found = Found({}, {}, stream.facts.get("end"), [])
+    _keep_first_part(stream, found.notes)
+    section = _find_section(stream)
+    span = read_span(stream) if section else None
     model_year = model_year or stream.facts.get("model_year")
-    if section:
-        seasons, last_year = _header(stream)
-    else:
-        months = season_months or stream.facts.get("season_months")
-        check_season(months)
-        if not months and not model_year:
-            raise InputError(
-                f"{stream.path}: a tag section alone does not say how long a season is; use --season-months"
-            )
-        seasons, last_year = (int(months or 12),) * (12 // (months or 12)), None
-    clock = _model_clock(model_year) if model_year else Clock(1970, 0, seasons)
-    if model_year and clock.seasons == (12,) and sum(seasons) == 12:
-        clock = Clock(clock.year, clock.month, seasons)
-    elif model_year and section and len(seasons) > 1:
-        raise InputError(
-            f"{stream.path}: the model's years have {len(seasons)} seasons, so they are not quarters"
-        )
-    elif not model_year and sum(seasons) != 12:
-        raise InputError(
-            f"{stream.path}: the model's years last {sum(seasons)} months; date them with {_MODEL_YEAR}"
-        )
+    clock = _clock(stream, span, season_months or stream.facts.get("season_months"), model_year)
     stream.at = section
     with_minimum = stream.whole("switch for tags", 1, 2) == 2
-    count, rows = (
-        stream.whole("number of tag groups", 1, 10**6),
-        stream.whole("number of recapture rows", 0, 10**8),
-    )
-    mixing = stream.whole("mixing period", 0, 9999)
-    stream.take(1 + with_minimum, {"limit on periods or recaptures": None})
-    when = {"year": _YEAR, "season": (1, len(clock.seasons))}
-    fields = {"group": None, "area": _NUMBER, **when, "placeholder": None, "sex": (0, 2), "age": (0, 9999)}
+    count = stream.whole("number of tag groups", 1, 10**6)
+    rows = stream.whole("number of recapture rows", 0, 10**8)
+    mixing, last = stream.whole("mixing period", 0, 9999), stream.whole("limit on periods", 0, 10**6)
+    fewest = stream.number("limit on recaptures") if with_minimum else None
+    when = {"year": MODEL_YEAR, "season": (1, len(clock.seasons))}
+    fields = {"group": None, "area": NUMBER, **when, "placeholder": None, "sex": (0, 2), "age": (0, 9999)}
     _, area, year, season, _, sex, age, released = stream.take(count, {**fields, "number released": None}).T
     found.sources["releases"] = Source(str(stream.path), stream.last_lines(count, 8))
-    caught = stream.take(rows, {"tag group": (1, count), **when, "fleet": _NUMBER, "number recaptured": None})
-    found.sources["recaptures"] = Source(str(stream.path), stream.last_lines(rows, 5))
+    caught = stream.take(rows, {"tag group": (1, count), **when, "fleet": NUMBER, "number recaptured": None})
     if not _ends_well(stream, stream.at, whole_file=bool(section)):
         raise stream.fault(
             stream.at - 1,
             f"the file does not end as it should after {count} groups and {rows} recapture rows; "
-            "check those counts",
+            "check those counts, and that it was not cut off",
         )
-    years = np.concatenate([year, caught[:, 1], [last_year or year.max()]])
-    calendar = 1970 + clock.first_month(years, np.ones(len(years))) // 12
-    if calendar.min() < 1800 or calendar.max() > 2200:
-        raise InputError(
-            f"{stream.path}: years {years.min():.0f} to {years.max():.0f} are not calendar years; "
-            f"date them with {_MODEL_YEAR}"
-        )
+    # What simtest had to write without knowing it is not read back as stated.
+    unknown = stream.facts.get("unknown", {"mixing_period": 0, "last_period": last} if stream.facts else {})
+    unknown = unknown if isinstance(unknown, dict) else {}
+    if "recaptures" in unknown and not caught[:, 4].any():
+        caught = caught[:0]
+    found.sources["recaptures"] = Source(str(stream.path), stream.last_lines(len(caught), 5))
+    years = np.concatenate([year, caught[:, 1], [span.last_year if span else year.max()]])
+    _check_calendar(stream, clock, years)
     names = stream.group_labels(count)
     found.tables["releases"] = pd.DataFrame(
         {
@@ -115,7 +92,7 @@ def read_stock_synthesis(stream: Stream, season_months: int | None, model_year: 
             "date": clock.labels(year, season),
             "region": stream.labels("region", area),
             "sex": _SEXES[sex.astype(int)],
-            "age": age * sum(clock.seasons) / 12,
+            "age": age * clock.months / 12,
             "count": released,
         }
     )
@@ -127,102 +104,114 @@ def read_stock_synthesis(stream: Stream, season_months: int | None, model_year: 
             "count": caught[:, 4],
         }
     )
-    if last_year is not None:
-        found.end = period_label(int(clock.first_month(years.max(keepdims=True) + 1, np.ones(1))[0]) - 1)
-        if years.max() > last_year:
-            found.notes.append(
-                f"{stream.path}: some tags are dated after the model's last year, {last_year}."
-            )
-        if len(seasons) == 1 and not model_year:
-            found.notes.append(
-                f"{stream.path}: read the model's years as calendar years; "
-                "if they are quarters, use --model-year."
-            )
-    if mixing:
-        found.notes.append(
-            f"{stream.path}: the model leaves out {mixing} seasons for mixing; they are kept here."
+    if any(programmes := stream.of_groups("programme", count)):
+        found.tables["releases"]["programme"] = programmes
+    if unknown.get("mixing_period") != mixing:
+        statements.state_period(found, "mixing_period", clock.span(season, mixing) / 12)
+    if unknown.get("last_period") != last:
+        statements.state_period(found, "last_period", clock.span(season, last) / 12)
+    if fewest is not None:
+        statements.state(found, stream.path, {"fewest_recaptures": fewest})
+    if span:
+        found.end = period_label(int(clock.first_month(years.max() + 1)) - 1)
+        found.notes += [f"{stream.path}: {doubt}." for doubt in _doubts(span, years, bool(model_year))]
+    return found, clock
+
+
+def _clock(stream: Stream, span: Span | None, season_months: int | None, model_year: str | None) -> Clock:
+    if span:
+        seasons = span.seasons
+    elif season_months or model_year:
+        check_season(season_months)
+        seasons = (int(season_months or 12),) * (12 // int(season_months or 12))
+    else:
+        raise TimingNeeded(
+            f"{stream.path}: a tag section alone does not say how long a season is; use --season-months"
         )
-    return found
+    whole_years = Clock(seasons).months == 12
+    if not model_year:
+        if not whole_years:
+            raise TimingNeeded(f"{stream.path}: the model's years last {sum(seasons):g} months; {_REMEDY}")
+        return Clock(seasons)
+    clock = model_clock(model_year)
+    if clock.months == 12 and whole_years:
+        return clock.with_seasons(seasons)
+    if span and len(seasons) > 1:
+        raise InputError(
+            f"{stream.path}: the model's years have {len(seasons)} seasons, so they are not quarters"
+        )
+    if span and not whole_years and Clock(seasons).months != clock.months:
+        raise InputError(
+            f"{stream.path}: the model's years last {sum(seasons):g} months, but the period in "
+            f"--model-year {model_year} lasts {clock.months}; name one as long, such as 1950-Q1 for 3 months"
+        )
+    return clock
 
 
-def _header(stream: Stream) -> tuple[tuple[int, ...], int]:
-    """The months in each season, and the model's last year."""
-    stream.at = 0
-    last_year = stream.whole("last year", stream.whole("first year", *_YEAR), _YEAR[1])
-    seasons = stream.take(stream.whole("number of seasons", 1, 12), {"length of a season in months": (1, 12)})
-    return tuple(seasons.astype(int).ravel().tolist()), last_year
+def _check_calendar(stream: Stream, clock: Clock, years: Floats) -> None:
+    calendar = 1970 + clock.first_month(years) // 12
+    if calendar.min() < 1800 or calendar.max() > 2200:
+        raise TimingNeeded(
+            f"{stream.path}: years {years.min():.0f} to {years.max():.0f} are not calendar years; {_REMEDY}"
+        )
+
+
+def _doubts(span: Span, years: Floats, dated: bool) -> list[str]:
+    doubts = []
+    if years.max() > span.last_year:
+        doubts.append(f"some tags are dated after the model's last year, {span.last_year}")
+    if len(span.seasons) == 1 and not dated:
+        doubts.append("read the model's years as calendar years; if they are quarters, use --model-year")
+    if any(abs(months - round(months)) > 0.01 for months in span.seasons):
+        lengths = ", ".join(f"{months:.3g}" for months in span.seasons)
+        doubts.append(f"seasons of {lengths} months are dated from the month nearest to their start")
+    return doubts
+
+
+def _keep_first_part(stream: Stream, notes: list[str]) -> None:
+    """A data.ss_new holds the observed data, and then whole copies with expected and bootstrap values."""
+    for end in np.flatnonzero(stream.values[:-3] == 999).tolist():
+        if np.array_equal(stream.values[end + 1 : end + 4], stream.values[:3]):
+            stream.cut(end + 1)
+            notes.append(f"{stream.path}: read the first part, and not the simulated copies that follow it.")
+            break
+    if kind := simulated(stream):
+        notes.append(
+            f"{stream.path}: is marked as holding {kind} values, so its recaptures are simulated; "
+            "the observed ones are in the model's own data file, or in data_echo.ss_new."
+        )
 
 
 def _find_section(stream: Stream) -> int:
     """The position of the switch for tags: by its comment, or else as the one whose counts end the file."""
-    values = stream.values
+    values, used = stream.values, set(stream.lines.tolist())
     commented = [line for line, comment in stream.comments.items() if _DO_TAGS.search(comment)]
-    starts = [int(np.searchsorted(stream.lines, line)) for line in commented if line in stream.lines]
+    starts = [int(np.searchsorted(stream.lines, line)) for line in commented if line in used]
     if not starts:
         for start in np.flatnonzero((values[:-5] == 1) | (values[:-5] == 2)).tolist():
             groups, rows = values[start + 1 : start + 3]
             if groups >= 1 and rows >= 0 and groups % 1 == rows % 1 == 0:
                 stop = start + 4 + int(values[start]) + 8 * int(groups) + 5 * int(rows)
-                if _ends_well(stream, stop, whole_file=bool(start)):
+                if stop <= len(values) and _ends_well(stream, stop, whole_file=bool(start)):
                     starts.append(start)
                     break
     if starts and values[starts[-1]] != 0:
         return starts[-1]
-    if starts or _ends_well(stream, _last_word(stream) - 3, whole_file=True):
+    if starts or _ends_well(stream, stream.closing - 3, whole_file=True):
         raise InputError(
             f"{stream.path}: this Stock Synthesis data file has no tags (its switch for tags is 0)"
         )
-    raise InputError(
-        f"{stream.path}: found no tag section; is this the data file of a Stock Synthesis model?"
+    raise stream.fault(
+        len(values),
+        "found no tag section up to here; the file is cut off, or is not a Stock Synthesis data file",
     )
-
-
-def _last_word(stream: Stream) -> int:
-    """The position of the 999 that ends a data file."""
-    return int(np.flatnonzero(stream.values == 999).max(initial=-1))
 
 
 def _ends_well(stream: Stream, position: int, whole_file: bool) -> bool:
     """After the tags come morph compositions, a switch for priors (from version 3.30) and 999."""
     if not whole_file and position == len(stream.words):
         return True
-    rest = stream.values[position : _last_word(stream)] if position >= 0 else stream.values[:0]
+    rest = stream.values[position : max(stream.closing, 0)] if position >= 0 else stream.values[:0]
     if len(rest) > 3 and rest[0] == 1:
         return len(rest) - 4 - rest[1] * (5 + rest[2]) in (0, 1)
     return 1 <= len(rest) <= 3 and not rest.any()
-
-
-def stock_synthesis_text(data: Observations, export: Export) -> tuple[list[str], list[str]]:
-    """The section's lines, and notes on what was changed to fit it."""
-    given = _model_clock(export.model_year) if export.model_year else None
-    if given and export.season_months not in (None, given.seasons[0]):
-        raise InputError(
-            "with --model-year each of the model's years is one season; leave out --season-months"
-        )
-    found = cohorts(data, export, "age", given.seasons[0] if given else None)
-    clock = given or Clock(1970, 0, (found.season,) * (12 // found.season))
-    if given:
-        found.facts["model_year"] = export.model_year
-    if clock.year_and_season(found.groups["month"].min())[0] < 0:
-        raise InputError(f"--model-year {export.model_year} puts some releases before the model's year 0")
-    if (found.releases["size"] * 12 / sum(clock.seasons) - found.releases["age_class"] > 1e-6).any():
-        found.notes.append("Rounded ages down to the model's whole years.")
-    cells = found.recaptures.groupby(["cohort", "caught", "fishery"])["count"].sum()
-    waits = found.recaptures["caught"] - found.groups["month"].to_numpy()[found.recaptures["cohort"]]
-    lines = [
-        f"# Tag section for a Stock Synthesis 3.30 data file. Seasons in a model year: {len(clock.seasons)}",
-        "1 # do tags (0/1/2)",
-        f"{len(found.groups)} # tag groups",
-        f"{len(cells)} # recapture rows",
-        "0 # mixing period, in seasons",
-        f"{int(waits.to_numpy().max(initial=0)) // found.season + 1} # most seasons to track",
-        "# group area year season placeholder sex age released",
-    ]
-    for cohort, group in found.groups.iterrows():
-        sex = {"female": 1, "male": 2}.get(group["sex"], 0)
-        when = clock.year_and_season(group["month"])
-        lines.append(row_text(cohort + 1, group["area"], *when, 999, sex, group["age_class"], group["count"]))
-    lines.append("# group year season fleet recaptured")
-    for (cohort, month, fleet), fish in cells.items():
-        lines.append(row_text(cohort + 1, *clock.year_and_season(month), fleet, fish))
-    return lines + fact_lines(found.facts), found.notes

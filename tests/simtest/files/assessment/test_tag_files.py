@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import simtest
@@ -234,3 +234,56 @@ def test_the_real_file_without_tags_says_so(outside):
 @pytest.mark.parametrize("name", OUTSIDE)
 def test_attrition_fits_the_real_files(name, outside):
     assert simtest.fit("attrition", outside / name).status == "ok"
+
+
+def test_fractional_recaptures_are_written_whole_and_read_back_until_edited(saved, tmp_path):
+    text = TAG.replace("5 2\n", "5 0.4\n").replace("50 4 2002 2 1\n", "50 4 2002 2 0.6\n")
+    (*_, note) = write_data(read_data(saved(text, "a.tag")), path := tmp_path / "b.tag")
+    assert note.startswith("Rounded 1.6 recaptures to 2 whole fish")
+    assert " 34 4 2001 5 0\n 54 4 2002 2 2\n" in path.read_text()
+    assert path.read_text().count("# LENGTH RELEASE") == 1
+    assert read_data(path).recaptures["count"].tolist() == [0.4, 1.2]
+    path.write_text(path.read_text().replace("2002 2 2", "2002 2 7"))
+    assert read_data(path).recaptures["count"].tolist() == [0, 7]
+    with pytest.raises(InputError, match="must be whole"):
+        write_data(read_data(path), tmp_path / "c.tag", length_bins=(30, 20, 2.5))
+
+
+@st.composite
+def assessed(draw, size):
+    """Groups as an assessment has them, by quarter and with their programme and mixing period."""
+    count = draw(st.integers(1, 4))
+
+    def each(values):
+        return draw(st.lists(values, min_size=count, max_size=count))
+
+    quarters = pd.PeriodIndex.from_ordinals(each(st.integers(100, 110)), freq="Q")
+    first, width = draw(st.integers(10, 40)), draw(st.integers(1, 7))
+    mixing = each(st.integers(0, 4))
+    releases = pd.DataFrame(
+        {
+            "group": [f"group {n}" for n in range(count)],
+            "date": quarters.astype(str),
+            "region": each(st.sampled_from(["north", "2", "7"])),
+            "programme": each(st.sampled_from(["PTTP", "NA", "two words", "ñ", None])),
+            "count": each(st.floats(0.01, 1e4)),
+            "mixing_period": [n / 4 for n in mixing] if size == "length_cm" else mixing[0] / 4,
+            "last_period": draw(st.integers(1, 30)) / 4,
+            size: [first + (n + 0.5) * width if size == "length_cm" else n for n in each(st.integers(0, 9))],
+        }
+    )
+    later = (quarters + draw(st.integers(0, 20))).astype(str)
+    recaptures = releases[["group"]].assign(
+        date=later, fleet=each(st.sampled_from(["seine", "3"])), count=each(st.floats(0.01, 50))
+    )
+    return Observations(releases=releases, recaptures=recaptures[: draw(st.integers(1, 4))], end="2005-12")
+
+
+@pytest.mark.parametrize(("name", "size"), [("a.tag", "length_cm"), ("a.ss", "age")])
+@settings(max_examples=30)
+@given(drawn=st.data())
+def test_an_assessments_tags_come_back_whole(name, size, drawn, assert_same):
+    data = drawn.draw(assessed(size))
+    with tempfile.TemporaryDirectory() as folder:
+        write_data(data, Path(folder, name))
+        assert_same(read_data(Path(folder, name)), data)
