@@ -4,15 +4,18 @@ from functools import cached_property
 
 import numpy as np
 
-from .arrays import Floats, Ints, shares
+from .arrays import Floats, shares
+from .biology.at_age import AtAge
 from .biology.dynamics import Dynamics
-from .biology.stock import at_age
 from .fleets.effort import Pattern, pattern
-from .movement.matrices import between_places
+from .movement.moves import Moves
 from .settings import OceanSettings
 from .tagging.loss import losses
 from .tagging.programme import EXPECTED_LENGTHS, Programme
 from .tagging.reporting import stated_rates
+
+# Parts of a month within which the stock's rates are held constant.
+SLICES = 4
 
 
 class Ocean:
@@ -26,20 +29,9 @@ class Ocean:
         self.tag_types = list(settings.tag_types)
         self.areas = shares(settings.region_sizes.values())
 
-        stock, step = settings.stock, self.calendar.step
-        self.at_age = at_age(stock, settings.growth, settings.mortality, list(settings.fleets.values()), step)
-        moves = between_places(settings.movement, self.regions, self.areas, self.at_age.age)
-        entry = np.zeros((len(self.regions) if moves is None else moves.shape[-1], 2))
-        entry[: len(self.regions)] = np.outer(self.areas, [stock.female_share, 1 - stock.female_share])
-        self.dynamics = Dynamics(
-            self.at_age,
-            settings.recruitment,
-            step,
-            len(self.regions),
-            entry,
-            settings.movement.emigration,
-            moves,
-        )
+        self.moves = Moves(settings.movement, self.regions, self.areas)
+        self.dynamics = self.dynamics_in(SLICES)
+        self.at_age = self.dynamics.at_age
         self.patterns = self._patterns(self.calendar.months)
 
         lognormal_ages = settings.releases.spread == "lognormal_age"
@@ -48,6 +40,21 @@ class Ocean:
         )
         self.losses = losses(settings.tag_types, settings.taggers)
         self.reporting = stated_rates(settings.reporting, self.fleets, self.tag_types)
+
+    def dynamics_in(self, slices: int) -> Dynamics:
+        settings, stock = self.settings, self.settings.stock
+        gears = [fleet.selectivity for fleet in settings.fleets.values()]
+        at_age = AtAge(stock, settings.growth, settings.mortality, gears, self.calendar.step, slices)
+        entry = np.zeros((self.moves.places, 2))
+        entry[: len(self.regions)] = np.outer(self.areas, [stock.female_share, 1 - stock.female_share])
+        return Dynamics(
+            at_age, settings.recruitment, len(self.regions), entry, settings.movement.emigration, self.moves
+        )
+
+    @cached_property
+    def fine_dynamics(self) -> Dynamics:
+        """For MSY. The peak of a flat yield curve lies at a high F, and a small error in catch moves it far."""
+        return self.dynamics_in(3 * SLICES)
 
     def _patterns(self, months: int) -> list[Pattern]:
         numbers = self.calendar.first + np.arange(months)
@@ -70,22 +77,32 @@ class Ocean:
         return self.dynamics.equilibrium(self.initial_F)
 
     @cached_property
-    def tagged_ages(self) -> Floats:
-        """The share of the releases in each age class: the weights of "at the tagged sizes"."""
-        programme = self.programme
-        batch, age = programme.even_sample(EXPECTED_LENGTHS if self.settings.expected else 200)
-        classes = self.age_class(self.calendar.month(programme.time[batch]), programme.birth_step(batch, age))
-        return shares(np.bincount(classes, programme.weight[batch], len(self.at_age.age)))
+    def tagged(self) -> tuple[Floats, Floats]:
+        """Ages that stand for the fish at release, and their shares: the weights of "at the tagged sizes"."""
+        programme, size = self.programme, EXPECTED_LENGTHS if self.settings.expected else 200
+        batch, age = programme.even_sample(size)
+        ages, index = np.unique(age, return_inverse=True)
+        return ages, shares(np.bincount(index, programme.weight[batch]))
 
-    def age_class(self, month: Ints | int, birth_step: Ints) -> Ints:
-        """The class of a cohort in a month from the study's start."""
-        steps = (self.calendar.first + month) // self.calendar.step - birth_step
-        return np.clip(steps, 0, len(self.at_age.age) - 1)
+    @cached_property
+    def tagged_selectivity(self) -> Floats:
+        """[fleet, age class]: what the released fish of each class add to the mean selectivity of them all."""
+        (ages, weights), classes = self.tagged, self.at_age.classes
+        age_class = np.minimum(ages * 12 / self.calendar.step, classes - 1).astype(np.int64)
+        return np.array(
+            [np.bincount(age_class, weights * s, classes) for s in self.at_age.selectivity_at(ages).T]
+        )
+
+    @cached_property
+    def length_classes(self) -> tuple[Floats, Floats]:
+        """The middles of the classes of the length samples, and `AtAge.selected_at_length` for them."""
+        growth, width = self.settings.growth, self.settings.samples.length_class
+        edges = np.arange(0, growth.Linf * (1 + 5 * growth.cv) + width, width)
+        return edges[:-1] + width / 2, self.at_age.selected_at_length(edges)
 
     def M_of_both_sexes(self, age: Floats) -> Floats:
         """M at any age, averaged over the sexes that are alive at it."""
-        entered = self.at_age.age - self.at_age.age[0]
-        females = np.interp(age, entered, self.at_age.females)
+        females = self.at_age.females(age)
         female, male = self.settings.mortality.at(age, self.settings.growth)
         return male + females * (female - male)
 

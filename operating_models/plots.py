@@ -45,13 +45,9 @@ def _years(axes: Axes, replicate: Replicate) -> Floats:
 
 
 def _biomass(axes: Axes, replicate: Replicate) -> None:
-    ocean, numbers = replicate.ocean, replicate.population.numbers
-    # Weight changes only when a step begins, so the months between would draw a saw.
-    starts = ocean.calendar.numbers % ocean.calendar.step == 0
-    years, numbers = _years(axes, replicate)[starts], numbers[starts]
-    total = numbers.sum(axis=(1, 2)) @ ocean.at_age.weight / 1000
-    axes.plot(years, total / 1000, label="all fish")
-    axes.plot(years, ocean.dynamics.spawning_biomass(numbers) / 1000, label="mature females")
+    population, years = replicate.population, _years(axes, replicate) - 1 / 24
+    axes.plot(years, population.total(replicate.ocean.at_age.weight).sum(axis=1) / 1e6, label="all fish")
+    axes.plot(years, population.spawning_biomass[:-1] / 1000, label="mature females")
     axes.set(title="Biomass", ylabel="Thousand tonnes")
 
 
@@ -90,12 +86,14 @@ def _growth(axes: Axes, replicate: Replicate) -> None:
 
 
 def _M(axes: Axes, replicate: Replicate) -> None:
-    at_age = replicate.ocean.at_age
-    alike = np.array_equal(*at_age.M)
-    for M, sex in zip(at_age.M, ["both sexes"] if alike else SEXES, strict=False):
-        axes.plot(at_age.age, M, "--" if sex == "male" else "-", label=sex)
+    settings = replicate.settings
+    age = np.linspace(0, settings.stock.max_age, 200)
+    by_sex = settings.mortality.at(age, settings.growth)
+    alike = np.array_equal(*by_sex)
+    for M, sex in zip(by_sex, ["both sexes"] if alike else SEXES, strict=False):
+        axes.plot(age, M, "--" if sex == "male" else "-", label=sex)
     if not alike:
-        axes.plot(at_age.age - at_age.age[0], at_age.females, ":", color="grey", label="share of females")
+        axes.plot(age, replicate.ocean.at_age.females(age), ":", color="grey", label="share of females")
     axes.set(
         title="Natural mortality",
         xlabel="Age in years",

@@ -68,12 +68,7 @@ class Replicate:
 
     def length(self, fish: Ints, years_at_liberty: Floats | float, occasion: str) -> Floats:
         """The true length of some tagged fish at release or at recapture."""
-        growth = self.settings.growth
-        length = growth.length(self.fish.age[fish] + growth.growing_time(years_at_liberty))
-        if self.sampling is None or not growth.cv:
-            return length
-        process = "growth/release" if growth.variation == "persistent" else f"growth/{occasion}"
-        return length * (1 + growth.cv * self.sampling.normal(process, self.fish.key[fish]))
+        return self.fish.length(fish, self.settings.growth, years_at_liberty, occasion, self.sampling)
 
     @cached_property
     def capture_lengths(self) -> Floats:

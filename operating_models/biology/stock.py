@@ -1,22 +1,12 @@
 """The make-up of the stock: ages, sexes, weight and maturity."""
 
-from dataclasses import dataclass
-
-import numpy as np
 from scipy.special import expit
 
 from simtest.contracts.settings import Settings, setting
 from simtest.units import Duration, Length
 
-from ..arrays import Floats, shares
-from ..fleets.settings import Fleet
+from ..arrays import Floats
 from ..setting_types import Amount
-from .growth import Growth
-from .mortality import Mortality
-
-# Standard normal deviations over which length at age is averaged.
-_DEVIATIONS = np.linspace(-4.5, 4.5, 61)
-_DENSITY = shares(np.exp(-(_DEVIATIONS**2) / 2))
 
 
 class Stock(Settings):
@@ -41,41 +31,3 @@ class Stock(Settings):
     def classes(self, step: int) -> int:
         """How many age classes of `step` months there are."""
         return round(self.max_age * 12 / step) + 1
-
-
-@dataclass(frozen=True)
-class AtAge:
-    """Values of each age class, taken at its middle and averaged over the spread of length at that age."""
-
-    age: Floats
-    length: Floats
-    weight: Floats  # kg
-    mature_weight: Floats  # kg per female; zero for recruits
-    M: Floats  # [sex, age]
-    females: Floats  # their share, as the class is entered
-    selectivity: Floats  # [fleet, age]
-    selected_weight: Floats  # [fleet, age]: the mean of selectivity × weight
-
-
-def at_age(stock: Stock, growth: Growth, mortality: Mortality, fleets: list[Fleet], step: int) -> AtAge:
-    age = (np.arange(stock.classes(step)) + 0.5) * step / 12
-    mean_length = growth.length(age)
-    length = mean_length[:, None] * (1 + growth.cv * _DEVIATIONS)
-    weight = stock.weight(length)
-    selectivity = np.array([fleet.selectivity.at(length) for fleet in fleets])
-    mature_weight = (weight * stock.maturity(length)) @ _DENSITY
-    mature_weight[0] = 0
-    M = mortality.at(age, growth)
-    # Both sexes are fished alike, so only M changes their ratio.
-    excess = (M[0] - M[1]) * step / 12
-    log_odds = np.log(stock.female_share / (1 - stock.female_share)) - (np.cumsum(excess) - excess)
-    return AtAge(
-        age=age,
-        length=mean_length,
-        weight=weight @ _DENSITY,
-        mature_weight=mature_weight,
-        M=M,
-        females=expit(log_odds),
-        selectivity=selectivity @ _DENSITY,
-        selected_weight=(selectivity * weight) @ _DENSITY,
-    )

@@ -1,5 +1,6 @@
 """Selectivity at length."""
 
+from functools import lru_cache
 from typing import Literal, Self
 
 import numpy as np
@@ -31,11 +32,16 @@ class Selectivity(Settings):
             return np.ones_like(length)
         if self.curve == "logistic":
             return self._rise(length)
-        span = np.linspace(self.rise_length - self.fall_width, self.fall_length + self.rise_width, 2001)
-        return np.minimum(self._dome(length) / self._dome(span).max(), 1)
+        return np.minimum(self._dome(length) / _peak(self), 1)
 
     def _rise(self, length: Floats) -> Floats:
         return expit(np.log(19) * (length - self.rise_length) / self.rise_width)
 
     def _dome(self, length: Floats) -> Floats:
         return self._rise(length) * expit(np.log(19) * (self.fall_length - length) / self.fall_width)
+
+
+@lru_cache(maxsize=64)
+def _peak(dome: Selectivity) -> float:
+    span = np.linspace(dome.rise_length - dome.fall_width, dome.fall_length + dome.rise_width, 2001)
+    return float(dome._dome(span).max())

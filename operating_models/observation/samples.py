@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
 
 from simtest.contracts.dates import month_start
 
@@ -14,15 +13,10 @@ from .lengths import measured
 
 def length_samples(replicate: Replicate) -> pd.DataFrame:
     """A multinomial sample of the catch of each step, region and fleet that has one."""
-    ocean, samples, growth = replicate.ocean, replicate.settings.samples, replicate.settings.growth
-    edges = np.arange(0, growth.Linf * (1 + 5 * growth.cv) + samples.length_class, samples.length_class)
-    middles = edges[:-1] + samples.length_class / 2
-    mean = ocean.at_age.length[:, None]
-    at_length = np.diff(ndtr((edges - mean) / (max(growth.cv, 1e-9) * mean)))  # [age, length]
-    selectivity = np.array([fleet.selectivity.at(middles) for fleet in replicate.settings.fleets.values()])
-
+    ocean, samples = replicate.ocean, replicate.settings.samples
+    middles, selected = ocean.length_classes
     steps, starts = np.unique(ocean.calendar.numbers // ocean.calendar.step, return_index=True)
-    catch = np.add.reduceat(replicate.population.exposure(), starts) @ at_length * selectivity
+    catch = np.add.reduceat(replicate.population.catch_at_length(selected), starts)
     step, region, fleet = np.nonzero(catch.sum(axis=3))
     chances = catch[step, region, fleet]
     chances /= chances.sum(axis=1, keepdims=True)
@@ -58,14 +52,14 @@ def aged_fish(replicate: Replicate) -> pd.DataFrame:
 
 def sex_ratios(replicate: Replicate) -> pd.DataFrame:
     """A binomial sample at the age at which each class is entered, up to the last, whose ages are mixed."""
-    sexed, share = replicate.settings.samples.sexed, replicate.ocean.at_age.females[1:-1]
-    age = np.arange(1, len(share) + 1) * replicate.ocean.calendar.step / 12
+    sexed, age = replicate.settings.samples.sexed, replicate.ocean.at_age.age[0, 1:-1]
+    share = replicate.ocean.at_age.females(age)
     females = (
         sexed * share
         if replicate.settings.expected
         else replicate.streams["sex ratios"].binomial(sexed, share)
     )
-    return frame({"age": age, "females": 1.0 * females, "males": float(sexed) - females})
+    return frame({"age": age.copy(), "females": 1.0 * females, "males": float(sexed) - females})
 
 
 def mortality_estimates(replicate: Replicate) -> pd.DataFrame:

@@ -22,4 +22,6 @@ def observations(replicate: Replicate) -> Observations:
         "mortality_estimates": (samples.mortality_estimates, settings.samples.M_ages),
     }
     wanted = {name: partial(make, replicate) for name, (make, asked) in tables.items() if asked}
-    return Observations._trusted(wanted, replicate.ocean.calendar.end)
+    data = Observations._trusted(wanted, replicate.ocean.calendar.end)
+    data.notes = tuple(replicate.ocean.moves.notes)
+    return data

@@ -1,14 +1,15 @@
 """Expected captures of tagged fish, in slices of a month.
 
 The number caught in a slice is Baranov's. They are all dated at their mean time of capture, and their tags
-and lengths are those of that moment.
+and lengths are those of that moment. Fish move for half the slice before its deaths, and for half after them.
 """
 
 import numpy as np
 
 from simtest.units import DAYS_PER_YEAR
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
+from ..movement.moves import ticks_between
 from ..ocean import Ocean
 from ..tagging.programme import Captures, Fish
 
@@ -41,37 +42,54 @@ def expected_captures(ocean: Ocean, fish: Fish, F: Floats, multipliers: Floats) 
     )
 
 
-def _caught(ocean: Ocean, fish: Fish, F: Floats, multipliers: Floats) -> list[Floats]:
+def _caught(
+    ocean: Ocean, fish: Fish, F: Floats, multipliers: Floats
+) -> tuple[Ints, Floats, Ints, Ints, Floats]:
     """Kind of fish, time, region, fleet and number of the captures, were no tag ever shed."""
     programme, dynamics, at_age = ocean.programme, ocean.dynamics, ocean.at_age
-    released, born = programme.time[fish.batch], programme.birth_step(fish.batch, fish.age)
+    moves, released = ocean.moves, programme.time[fish.batch]
     mixed = released + 12 * ocean.settings.mixing.duration
     multiplier = multipliers[programme.group[fish.batch]]
     cell = programme.tag_type[fish.batch], fish.tagger
     other_loss = ocean.losses.deaths.rate[cell] + dynamics.emigration
 
-    females = at_age.females[ocean.age_class(ocean.calendar.month(released), born)]
-    alive = np.zeros((len(born), 2, len(dynamics.entry)))  # [kind, sex, place]
+    females = at_age.females(fish.age)
+    alive = np.zeros((len(released), 2, len(dynamics.entry)))  # [kind, sex, place]
     survivors = fish.count * ocean.losses.deaths.kept[cell]
-    alive[np.arange(len(born)), :, programme.region[fish.batch]] = (survivors * [females, 1 - females]).T
+    alive[np.arange(len(released)), :, programme.region[fish.batch]] = (survivors * [females, 1 - females]).T
 
     found = []
     grid = np.linspace(0, 1, ocean.settings.expected_slices + 1)
     for month in range(programme.first_month, ocean.calendar.months):
         free = np.flatnonzero(released < month + 1)
-        age = ocean.age_class(month, born[free])
         edges = np.column_stack([np.tile(month + grid, (len(free), 1)), mixed[free]])
         edges = np.sort(np.clip(edges, np.maximum(released[free], month)[:, None], month + 1))
         width = np.diff(edges)  # [kind, slice]
         factor = np.where(edges[:, :-1] < mixed[free, None], multiplier[free, None], 1.0)
+        middle, age, since = edges[:, :-1] + width / 2, fish.age[free, None], released[free, None]
 
+        growing = ocean.settings.growth.growing_time((middle - since) / 12)
         by_fleet = np.zeros((*width.shape, alive.shape[2], F.shape[2]))  # [kind, slice, place, fleet]
-        by_fleet[:, :, : F.shape[1]] = F[month] * at_age.selectivity.T[age, None, None, :]
+        by_fleet[:, :, : F.shape[1]] = F[month] * at_age.selectivity_at(age + growing)[:, :, None, :]
         by_fleet *= (factor * width / 12)[..., None, None]
-        natural = (at_age.M.T[age] + other_loss[free, None])[:, None, :] * width[..., None] / 12
-        Z = by_fleet.sum(axis=3)[:, :, None, :] + natural[..., None]  # [kind, slice, sex, place]
-        summed, Z = np.cumsum(Z, axis=1), np.maximum(Z, 1e-9)
-        present = alive[free, None] * np.exp(Z - summed) * -np.expm1(-Z) / Z
+        natural = np.diff(at_age.summed_M(age + (edges - since) / 12)) + other_loss[free, None] * width / 12
+        Z = (
+            by_fleet.sum(axis=3)[:, :, None, :] + np.moveaxis(natural, 0, 2)[..., None]
+        )  # [kind, slice, sex, place]
+
+        of_year = (ocean.calendar.first + month) % 12
+        regime = moves.regime(of_year, (age + (month + 0.5 - since) / 12)[:, 0])
+        ticks = ticks_between(edges[:, :-1], middle), ticks_between(middle, edges[:, 1:])
+        met, left, survival = np.empty_like(Z), alive[free], np.exp(-Z)
+        for index in range(width.shape[1]):
+            met[:, index] = left @ moves.within[regime, ticks[0][:, index]] if moves.continuous else left
+            left = met[:, index] * survival[:, index]
+            if moves.continuous:
+                left = left @ moves.within[regime, ticks[1][:, index]]
+        alive[free] = left @ moves.at_end[of_year, regime] if moves.sudden else left
+
+        Z = np.maximum(Z, 1e-9)
+        present = met * -np.expm1(-Z) / Z
         mean_share = np.where(Z < 1e-4, 0.5 - Z / 12, 1 / Z + np.exp(-Z) / np.expm1(-Z))
 
         caught = by_fleet * present.sum(axis=2)[..., None]
@@ -79,8 +97,5 @@ def _caught(ocean: Ocean, fish: Fish, F: Floats, multipliers: Floats) -> list[Fl
         share = (present * mean_share).sum(axis=2)[kind, part, place] / present.sum(axis=2)[kind, part, place]
         time = edges[kind, part] + width[kind, part] * share
         found.append((free[kind], time, place, fleet, caught[kind, part, place, fleet]))
-
-        alive[free] *= np.exp(-summed[:, -1])
-        if dynamics.moves is not None:
-            alive[free] = alive[free] @ dynamics.moves[(ocean.calendar.first + month) % 12, age]
-    return [np.concatenate(column) for column in zip(*found, strict=True)]
+    kind, time, place, fleet, count = (np.concatenate(column) for column in zip(*found, strict=True))
+    return kind, time, place, fleet, count

@@ -49,6 +49,14 @@ class Seeding(Settings):
     double_share: Probability = setting(0.0, "Share of them with two tags")
     lengths: Lengths | None = setting(None, "Their smallest and largest length; by default as at release")
     tag_types: Weights = setting({}, "Types of tag, or their weights; by default as at release")
+    fish_per_trip: int = setting(1, "How many are planted on one trip", ge=1, le=MOST_SAMPLED)
+    trip_correlation: float = setting(
+        0.0,
+        "Correlation between the reporting of two fish of one trip; the mean rate is unchanged",
+        ge=0,
+        lt=1,
+    )
+    retention: Probability = setting(1.0, "Share of the planted tags that stay on until they could be found")
 
 
 class Samples(Settings):

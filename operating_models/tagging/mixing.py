@@ -7,7 +7,7 @@ from simtest.units import Duration
 
 from ..arrays import Floats, Keys
 from ..setting_types import Amount, Sigma
-from .draws import Draws, subkeys
+from .draws import Draws
 
 
 class Mixing(Settings):
@@ -28,17 +28,3 @@ class Schools(Settings):
     size: int = setting(1, "Tagged fish of one release that stay together; 1 is no schooling", ge=1, le=10**9)
     duration: Duration = setting(0.5, "How long a school stays together")
     share_caught: float = setting(0.5, "Share of a school that one set catches", ge=0.01, le=1)
-
-    def endurance(self, draws: Draws, school_keys: Keys, fish_keys: Keys) -> Floats:
-        """The summed F that each fish comes through before a set on its school catches it.
-
-        Sets come 1 / share_caught times as often as F and each takes that share, so every fish on its own
-        still meets F.
-        """
-        endurance = np.zeros(len(fish_keys))
-        free, turn = np.arange(len(fish_keys)), 0
-        while len(free):
-            endurance[free] += self.share_caught * draws.exponential("sets", subkeys(school_keys[free], turn))
-            free = free[draws.uniform("escapes", subkeys(fish_keys[free], turn)) > self.share_caught]
-            turn += 1
-        return endurance

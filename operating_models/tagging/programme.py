@@ -27,7 +27,17 @@ class Fish:
     count: Floats
     double: Bools
     tagger: Ints
-    age: Floats
+    age: Floats  # at release
+
+    def length(
+        self, rows: Ints, growth: Growth, years: Floats | float, occasion: str, draws: Draws | None
+    ) -> Floats:
+        """The true length of some of them after a time at liberty; without `draws`, on the mean curve."""
+        length = growth.length(self.age[rows] + growth.growing_time(years))
+        if draws is None or not growth.cv:
+            return length
+        process = "growth/release" if growth.variation == "persistent" else f"growth/{occasion}"
+        return length * (1 + growth.cv * draws.normal(process, self.key[rows]))
 
 
 @dataclass(frozen=True)
@@ -56,7 +66,7 @@ class Programme:
         growth: Growth,
         lognormal_ages: bool,
     ) -> None:
-        self._calendar, self._growth, self._lognormal_ages = calendar, growth, lognormal_ages
+        self._growth, self._lognormal_ages = growth, lognormal_ages
         self.count = np.array([batch.count for batch in batches])
         self.day = np.array([batch.date for batch in batches], dtype="datetime64[D]")
         self.time = calendar.time(self.day)
@@ -90,11 +100,6 @@ class Programme:
                 ((young + old) / 2)[batch] + (old - young)[batch] / 2 * ndtri(quantile) / ndtri(0.975)
             )
         return self._growth.age(self.shortest[batch] + (self.longest - self.shortest)[batch] * quantile)
-
-    def birth_step(self, batch: Ints, age: Floats) -> Ints:
-        """The step, counted from January 1970, of the cohort that is nearest in age."""
-        now = ((self._calendar.first + self.time) / self._calendar.step)[batch]
-        return np.floor(np.minimum(now - age * (12 / self._calendar.step) + 0.5, now)).astype(np.int64)
 
     def even_sample(self, size: int) -> tuple[Ints, Floats]:
         """Batch and age of `size` evenly spaced quantiles of each batch."""

@@ -22,9 +22,7 @@ def quantities(replicate: Replicate) -> Quantities:
     return {
         "MSY": lambda: advice.at_MSY[0],
         "F_multiplier": lambda: advice.multiplier,
-        "spawning_biomass_ratio": lambda: (
-            float(replicate.ocean.dynamics.spawning_biomass(replicate.population.final)) / advice.at_MSY[1]
-        ),
+        "spawning_biomass_ratio": lambda: float(replicate.population.spawning_biomass[-1]) / advice.at_MSY[1],
         "yield_per_recruit": Curve(advice.yield_per_recruit, [""]),
     }
 
@@ -41,12 +39,10 @@ class Advice:
 
     def _settled(self, multiplier: float) -> tuple[float, float]:
         """Equilibrium under a multiple of recent F: yearly catch, and spawners in the season the study ends."""
-        dynamics, F = self._ocean.dynamics, multiplier * self._recent_F
-        numbers = dynamics.equilibrium(F)
-        catch = F / 12 * dynamics.vulnerable(dynamics.mean_numbers(numbers, F))
-        return float(catch.sum()), float(
-            dynamics.spawning_biomass(numbers[(self._ocean.calendar.numbers[-1] + 1) % 12])
-        )
+        dynamics, F = self._ocean.fine_dynamics, multiplier * self._recent_F
+        numbers, end = dynamics.equilibrium(F), int(self._ocean.calendar.numbers[-1] + 1) % 12
+        vulnerable = [dynamics.vulnerable(dynamics.present(numbers[m], F[m], m), m) for m in range(12)]
+        return float((F / 12 * vulnerable).sum()), float(dynamics.spawning_biomass(numbers[end], end))
 
     @cached_property
     def multiplier(self) -> float:
@@ -77,28 +73,30 @@ class Advice:
 
 def _per_recruit(replicate: Replicate, recruit: float, multiplier: float, entry: float) -> float:
     ocean, growth = replicate.ocean, replicate.settings.growth
-    at_age, step = ocean.at_age, ocean.calendar.step / 12
+    at_age = ocean.fine_dynamics.at_age
     if recruit >= growth.Linf:
         return math.nan
     # The stock's F on an age class: that of each place, weighted by the fish that were in it.
     months = slice(ocean.programme.first_month, None)
-    present = replicate.population.mean_numbers[months].sum(axis=2)
+    present = replicate.population.present[months].mean(axis=1)
     total = present.sum(axis=1, keepdims=True)
     spread = np.where(
         total > 0, present / np.where(total > 0, total, 1), ocean.dynamics.entry.sum(axis=1)[:, None]
     )
     F = np.einsum("trf,tra->fa", replicate.fishing.F[months], spread[:, : len(ocean.regions)]) / len(present)
     loss, gain = (
-        multiplier * (F * by_fleet).sum(axis=0) for by_fleet in (at_age.selectivity, at_age.selected_weight)
+        multiplier * at_age.through_life(F * by_fleet).sum(axis=0)
+        for by_fleet in (at_age.selectivity, at_age.selected_weight)
     )
 
     first = max(float(growth.age(recruit)), 0.0)
     fished_from = math.inf if entry >= growth.Linf else float(growth.age(max(entry, recruit)))
-    edges = np.unique([*(step * np.arange(len(at_age.age))), first, min(max(fished_from, 0), 1e3), 1e3])
+    edges = np.unique([*at_age.edges, first, min(max(fished_from, 0), at_age.edges[-1])])
     edges = edges[edges >= first]
     years, middle = np.diff(edges), (edges[:-1] + edges[1:]) / 2
-    age_class, fished = np.minimum(middle / step, len(at_age.age) - 1).astype(int), middle > fished_from
-    Z = (at_age.M[:, age_class] + ocean.dynamics.emigration + fished * loss[age_class]) * years
-    females = at_age.females[age_class[0]]
-    alive = np.array([[females], [1 - females]]) * np.exp(Z - np.cumsum(Z, axis=1))
-    return float(np.sum(alive * -np.expm1(-Z) / Z * years * fished * gain[age_class]))
+    part, fished = np.searchsorted(at_age.edges, middle) - 1, middle > fished_from
+    Z = (at_age.through_life(at_age.M)[:, part] + ocean.dynamics.emigration + fished * loss[part]) * years
+    females = at_age.females(np.array(first))
+    summed = np.cumsum(np.pad(Z[:, :-1], ((0, 0), (1, 0))), axis=1)
+    alive = np.array([[females], [1 - females]]) * np.exp(-summed)
+    return float(np.sum(alive * -np.expm1(-Z) / Z * years * fished * gain[part]))

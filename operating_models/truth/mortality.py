@@ -1,4 +1,4 @@
-"""True F and M. "At the tagged sizes" is the mean over age classes, weighted as the releases are."""
+"""True F and M. "At the tagged sizes" is the mean over the fish as they were at release."""
 
 import math
 from functools import cached_property
@@ -43,7 +43,7 @@ class TaggedSizes:
     @cached_property
     def _selectivity(self) -> Floats:
         """[fleet]"""
-        return self._ocean.at_age.selectivity @ self._ocean.tagged_ages
+        return self._ocean.tagged_selectivity.sum(axis=1)
 
     @cached_property
     def _weight(self) -> Floats:
@@ -51,11 +51,11 @@ class TaggedSizes:
         ocean = self._ocean
         if len(ocean.regions) == 1:
             return self._selectivity
-        numbers = self._replicate.population.mean_numbers[:, : len(ocean.regions)].sum(axis=2)
+        numbers = self._replicate.population.present[:, :, : len(ocean.regions)].mean(axis=1)
         total = numbers.sum(axis=1, keepdims=True)
         # An age class with no fish in it, as when recruitment is seasonal, is spread as recruits are.
         spread = np.where(total > 0, numbers / np.where(total > 0, total, 1), ocean.areas[:, None])
-        return spread @ (ocean.at_age.selectivity * ocean.tagged_ages).T
+        return spread @ ocean.tagged_selectivity.T
 
     @cached_property
     def F(self) -> dict[str, Floats]:
@@ -105,7 +105,8 @@ class TaggedSizes:
 
     @cached_property
     def M(self) -> float:
-        return float(self._ocean.M_of_both_sexes(self._ocean.at_age.age) @ self._ocean.tagged_ages)
+        ages, weights = self._ocean.tagged
+        return float(self._ocean.M_of_both_sexes(ages) @ weights)
 
     def M_curve(self) -> Curve:
         settings = self._ocean.settings

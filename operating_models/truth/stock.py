@@ -19,14 +19,14 @@ def quantities(replicate: Replicate) -> Quantities:
         "spawning_biomass": partial(_spawning_biomass, replicate),
         "recruitment": partial(_recruitment, replicate),
         "female_share": replicate.settings.stock.female_share,
-        "abundance": lambda: _by_region(replicate, ocean.at_age.selectivity.max(axis=0)),
+        "abundance": lambda: _by_region(replicate, ocean.at_age.fishable),
     }
 
 
 def _by_region(replicate: Replicate, per_fish: Floats) -> Curve:
     """Fish that are absent for the season count in the whole, and in no region."""
     regions = replicate.ocean.regions
-    totals = replicate.population.numbers.sum(axis=2) @ per_fish
+    totals = replicate.population.total(per_fish)
     return over_time(
         replicate.ocean.calendar, {"": totals.sum(axis=1)} | dict(zip(regions, totals.T, strict=False))
     )
@@ -39,9 +39,8 @@ def _januaries(replicate: Replicate) -> dict[str, int]:
 
 
 def _spawning_biomass(replicate: Replicate) -> dict[str, float]:
-    population, weigh = replicate.population, replicate.ocean.dynamics.spawning_biomass
-    by_year = {year: float(weigh(population.numbers[t])) for year, t in _januaries(replicate).items()}
-    return {"": float(weigh(population.final))} | by_year
+    tonnes = replicate.population.spawning_biomass.tolist()
+    return {"": tonnes[-1]} | {year: tonnes[t] for year, t in _januaries(replicate).items()}
 
 
 def _recruitment(replicate: Replicate) -> dict[str, float]:

@@ -46,12 +46,12 @@ def test_every_fate_takes_its_share_of_the_hazard(plain_replicates, agrees):
 
 def test_landings_are_the_baranov_catch_of_a_fished_equilibrium(plain, agrees):
     changes = {"growth.curve": "von_bertalanffy", "releases.number": 0}
-    months = np.arange(600)
-    age = (np.minimum(months, 60) + 0.5) / 12
-    weight = 5.44e-6 * (80 - 43 * np.exp(-0.819 * (age - 0.5))) ** 3.34
-    Z = (F + M) / 12
-    catch = R0 / 12 * np.exp(-Z * months) @ weight * F / (F + M) * (1 - np.exp(-Z)) / 1000
-    assert plain(changes)[0].landings["catch_t"].to_numpy() == pytest.approx(catch, rel=1e-9)
+
+    def caught(age):
+        return F * np.exp(-(F + M) * age) * 5.44e-6 * (80 - 43 * np.exp(-0.819 * (age - 0.5))) ** 3.34
+
+    catch = R0 / 12 * quad(caught, 0, 20)[0] / 1000
+    assert plain(changes)[0].landings["catch_t"].to_numpy() == pytest.approx(catch, rel=5e-4)
     noisy = [
         plain(changes, {"recruitment.sigma": 0.6}, replicate=r)[0].landings["catch_t"] for r in range(150)
     ]
@@ -163,11 +163,12 @@ def test_the_sex_ratio_at_age(plain, plain_replicates, agrees):
     agrees([sample.loc[ages, "females"] / 500 for sample in samples], share)
 
 
-def test_tagged_fish_meet_the_same_rates_as_their_cohort(plain_replicates, agrees):
+@pytest.mark.parametrize("movement", [{}, {"movement": {"matrix": None, "rate": 4}}])
+def test_tagged_fish_meet_the_same_rates_as_their_cohort(movement, plain_replicates, agrees):
     """Fish tagged as recruits are caught as the stock's own recruits are, by year, region and fleet."""
     changes = {
         "growth.anchor_age": 0,
-        "releases": {"lengths": 37.01, "number": 9000},
+        "releases": {"lengths": 37.0001, "number": 9000},
         "mortality": {
             "curve": "broken_stick",
             "young": 1,
@@ -181,9 +182,11 @@ def test_tagged_fish_meet_the_same_rates_as_their_cohort(plain_replicates, agree
         "fleets.purse_seine.effort": {"seasonality": 0.8, "regions.a.intensity": 3},
         "fleets.longline": {"catchability": 1e-4, "selectivity": {"curve": "logistic", "rise_length": 55}},
     }
+    changes |= movement
     runs = plain_replicates(THREE_REGIONS, changes, replicates=30)
     stock, months = runs[0].population, np.arange(24)
-    caught = (stock.exposure() * runs[0].ocean.at_age.selectivity)[months, :, :, months]
+    selected = stock.present[:, :, :3, None] * runs[0].ocean.at_age.selectivity[0][:, None]
+    caught = stock.fishing.F / 12 * selected.mean(axis=1)[months, :, :, months]
     of_cohort = 9000 * caught.reshape(2, 12, 3, 2).sum(axis=1) / stock.recruits[0]
 
     def counted(run):
@@ -195,7 +198,7 @@ def test_tagged_fish_meet_the_same_rates_as_their_cohort(plain_replicates, agree
     schools = plain_replicates(THREE_REGIONS, changes, {"schools.size": 10}, replicates=30)
     agrees([counted(run) for run in schools], of_cohort)
     assert counted(plain_replicates(THREE_REGIONS, changes, EXPECTED)[0]) == pytest.approx(
-        of_cohort, rel=1e-6
+        of_cohort, rel=2e-3
     )
 
 

@@ -26,6 +26,9 @@ CHOICES = {
     "mortality.curve": st.sampled_from(["constant", "length", "broken_stick"]),
     "regions.only": st.sampled_from([["a"], ["b", "a"], ["d", "b", "a", "c"]]),
     "movement.rate": st.floats(0, 50),
+    "movement.timing": st.just("month_end"),
+    "seeding.fish_per_trip": st.just(4),
+    "seeding.trip_correlation": st.just(0.3),
     "movement.emigration": st.floats(0, 3),
     "movement.absence": st.fixed_dictionaries({"share": SHARE, "return_share": SHARE}),
     "fleets.purse_seine.effort.level": st.sampled_from([0, 500, 1e6]),
@@ -101,10 +104,10 @@ def test_nothing_is_negative(preset, changes, seed, expected):
 @given(PRESETS, CHANGES, SEEDS)
 def test_movement_conserves_fish(preset, changes, seed):
     changes = changes | {"movement.absence": {"share": 0.4, "return_share": 1}}
-    dynamics = Replicate(configured(preset, changes), Streams(seed)).ocean.dynamics
-    numbers = np.random.default_rng(seed).random(dynamics.unfished.shape[1:])
-    for month in range(12):
-        assert dynamics.moved(numbers, month).sum(axis=0) == pytest.approx(numbers.sum(axis=0), rel=1e-10)
+    moves = Replicate(configured(preset, changes), Streams(seed)).ocean.moves
+    for chances in (moves.within, moves.at_end):
+        assert chances.min() >= 0
+        assert chances.sum(axis=-1) == pytest.approx(1, rel=1e-10)
 
 
 @given(PRESETS, CHANGES, SEEDS)

@@ -38,8 +38,7 @@ def test_yield_per_recruit_is_beverton_and_holts():
     _, truth = simtest.simulate("skipjack", RELEASES | changes)
     F, n = 2 * truth.get("F_mean"), np.arange(4)
     expected = F * 2e-5 * 80**3 * np.sum([1, -3, 3, -1] * (1 - 50 / 80) ** n / (F + 1.8 + 0.5 * n))
-    # Weight moves in monthly steps.
-    assert truth.get("yield_per_recruit", "recruit=50/multiplier=2") == pytest.approx(expected, rel=0.003)
+    assert truth.get("yield_per_recruit", "recruit=50/multiplier=2") == pytest.approx(expected, rel=1e-4)
 
 
 def test_labels_that_name_nothing_have_no_truth():

@@ -51,12 +51,11 @@ def test_F_is_the_stocks_and_not_what_the_tagged_fish_met(plain):
 
 def test_F_and_M_are_those_of_the_tagged_sizes(plain):
     changes = {SEINE + "selectivity": {"curve": "logistic", "rise_length": 55.6, "rise_width": 30}}
-    # Fish of 54.5 cm are 14 months old, and 55.6 cm long in the middle of that age class.
     _, truth = plain(
-        changes, {"mortality": {"curve": "length", "reference_length": 55.6}, "releases.lengths": 54.5}
+        changes, {"mortality": {"curve": "length", "reference_length": 55.6}, "releases.lengths": 55.6}
     )
-    assert truth.get("F_mean") == pytest.approx(0.3, rel=0.002)
-    assert truth.get("M") == pytest.approx(1.8, rel=0.002)
+    assert truth.get("F_mean") == pytest.approx(0.3, rel=1e-5)
+    assert truth.get("M") == pytest.approx(1.8, rel=1e-5)
     assert truth.get("Z") == truth.get("F_mean") + truth.get("M")
 
 
@@ -113,7 +112,7 @@ def test_the_rates_of_single_tags_predict_noise_free_recaptures():
 
 def test_the_size_of_the_stock_and_its_movement(plain):
     _, truth = plain({"regions.only": ["west", "east"], "movement.rate": 1.2})
-    assert truth.get("abundance", "2001") == pytest.approx(2e9 / 12 / (1 - math.exp(-2.4 / 12)))
+    assert truth.get("abundance", "2001") == pytest.approx(2e9 / 2.4, rel=0.005)
     assert truth.get("biomass", "west/2001") == pytest.approx(truth.get("biomass", "2001") / 2)
     assert truth.get("spawning_biomass") == pytest.approx(truth.get("spawning_biomass", "2000"))
     assert truth.get("movement", "west/east") == pytest.approx((1 - math.exp(-0.1)) / 2)
