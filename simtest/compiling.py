@@ -1,25 +1,56 @@
-"""Where and how JAX compiles, in the processes that simtest owns: its command line and its workers."""
+"""Where compiled code is kept, and on how many threads a fit runs."""
 
 import os
 import sys
+import threading
+from contextlib import ContextDecorator, ExitStack
+from functools import cache
 from pathlib import Path
 
-# Flags are part of the cache's key, so a fit and a study share compiled code only if they share these.
-_FLAG = "--xla_cpu_multi_thread_eigen=false"
+from threadpoolctl import ThreadpoolController
+
+
+def cache_folder() -> Path:
+    """JAX_COMPILATION_CACHE_DIR if it is set, or else a folder in the user's cache."""
+    if chosen := os.environ.get("JAX_COMPILATION_CACHE_DIR"):
+        return Path(chosen)
+    usual = os.path.expanduser("~/Library/Caches" if sys.platform == "darwin" else "~/.cache")
+    return Path(os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or usual, "simtest", "jax")
 
 
 def compiler_environment() -> dict[str, str]:
-    """Variables that keep compiled code between runs. The user's own values stand."""
-    windows, mac = os.environ.get("LOCALAPPDATA"), sys.platform == "darwin"
-    cache = (
-        os.environ.get("XDG_CACHE_HOME") or windows or Path.home() / ("Library/Caches" if mac else ".cache")
-    )
-    defaults = {
-        "JAX_COMPILATION_CACHE_DIR": str(Path(cache) / "simtest" / "jax"),
-        "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0.1",
-    }
-    flags = os.environ.get("XLA_FLAGS", "")
-    return {
-        **{name: os.environ.get(name, value) for name, value in defaults.items()},
-        "XLA_FLAGS": flags if _FLAG in flags else f"{flags} {_FLAG}".strip(),
-    }
+    """For the processes that simtest owns: variables that keep a user's own `jax.jit` code between runs too."""
+    least = "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"
+    return {"JAX_COMPILATION_CACHE_DIR": str(cache_folder()), least: os.environ.get(least, "0.1")}
+
+
+class _OneThread(ContextDecorator):
+    """BLAS on one thread, until the last of the fits that are running has ended.
+
+    A fit's matrices are small. Further threads would spin beside it, and change its rounding.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._users, self._restore = threading.Lock(), 0, ExitStack()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._restore.enter_context(_libraries().limit(limits=1))
+            self._users += 1
+
+    def __exit__(self, *error: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._restore.close()
+
+
+@cache
+def _libraries() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  (SciPy has a BLAS of its own, which must be loaded to be found)
+
+    return ThreadpoolController().select(user_api="blas")
+
+
+one_thread = _OneThread()

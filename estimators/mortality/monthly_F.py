@@ -72,11 +72,11 @@ def F_rows(
     sigma = solution.estimates("F_sigma", labels=["given effort" if by_effort else ""])[0]
     if plug_in:
         log_F = centre = solution.effects[:n]
-        covariance = solution.effects_covariance[:n, :n]
+        variance, variance_of = solution.effects_variance[:n], lambda F: solution.variance({"effects": F})
     else:
-        log_F = (solution.effects_mean + solution.effects_conditional_covariance.diagonal() / 2)[:n]
+        log_F = (solution.effects_mean + solution.effects_conditional_variance / 2)[:n]
         spread = solution.spread("level", "F_sigma", n)
-        centre, covariance = spread.mean, spread.covariance
+        centre, variance, variance_of = spread.mean, spread.variance, spread.variance_of
         limits = np.exp(spread.centre_mean + z * spread.centre_se * np.array([-1, 1]))
         level = _with_limits(level._replace(se=level.estimate * spread.centre_se), *limits)
         sigma = _with_limits(sigma, *spread.sd_limits)
@@ -85,12 +85,12 @@ def F_rows(
 
     known = ~np.isnan(effort)
     per_year = np.nan_to_num(effort) / table.lengths[0]
-    F, sd = per_year * np.exp(log_F), np.sqrt(covariance.diagonal())
+    F, sd = per_year * np.exp(log_F), np.sqrt(variance)
     lower, upper = (
         np.minimum(per_year * np.exp(centre - z * sd), F),
         np.maximum(per_year * np.exp(centre + z * sd), F),
     )
-    mean = wald("F_mean", F.sum() / known.sum(), np.sqrt(F @ covariance @ F) / known.sum(), scale="log")
+    mean = wald("F_mean", F.sum() / known.sum(), np.sqrt(variance_of(F)) / known.sum(), scale="log")
     columns = zip(
         F.tolist(), (F * sd).tolist(), lower.tolist(), upper.tolist(), table.labels, known, strict=True
     )

@@ -6,16 +6,16 @@ Define a model once, at the top of a file, so that it is compiled once for each 
 from simtest.engine.arrays import Array, Arrays
 from simtest.engine.compiled import compiled
 from simtest.engine.densities import POISSON_LIMIT, negative_binomial_nll, normal_nll
-from simtest.engine.models import Effects, IndividualEffects, Likelihood, RandomEffects
+from simtest.engine.models import Blocks, Effects, IndividualEffects, Likelihood, RandomEffects, Scoring
 from simtest.engine.padding import padded, padded_size
 from simtest.engine.parameters import Parameter
-from simtest.engine.scoring import Scoring
 from simtest.engine.solution import Solution
 
 __all__ = [
     "POISSON_LIMIT",
     "Array",
     "Arrays",
+    "Blocks",
     "Effects",
     "IndividualEffects",
     "Likelihood",

@@ -1,23 +1,156 @@
-"""Formulas as compiled code."""
+"""Formulas as machine code: compiled once for each machine and shape of data, and run on the caller's thread.
 
-from collections.abc import Callable
-from functools import wraps
-from typing import ParamSpec, TypeVar
+Tracing a formula's higher derivatives takes seconds, and tracing the formula itself a fraction of one. So code
+is stored under a fingerprint of the formula as JAX sees it, with its helpers and constants, and no edit to any
+of them can meet old code.
+"""
+
+import math
+import os
+import pickle
+import re
+import threading
+from collections.abc import Callable, Hashable
+from contextlib import suppress
+from functools import cache, cached_property, wraps
+from typing import Any, Generic, ParamSpec, TypeAlias, TypeVar
 
 import jax
 import numpy as np
+from jax._src.config import persistent_cache_min_compile_time_secs
+from jax.experimental.serialize_executable import deserialize_and_load, serialize
+from jaxlib import lapack, xla_client
+
+from simtest.engine import cache as disk
 
 P = ParamSpec("P")
 T = TypeVar("T")
+Tree: TypeAlias = Any  # arrays, in any nest of dicts and tuples
+
+OPTIONS: dict[str, str | bool] = {"xla_cpu_multi_thread_eigen": False}
+_STARTING = threading.Lock()
+
+
+class Code:
+    """The programs that are made from one formula, for one shape of its arguments.
+
+    `witness(*arguments)` must show all of the formula that they use, and `facts` all else that they depend on.
+    """
+
+    def __init__(self, witness: Callable[..., Tree], arguments: tuple[Tree, ...], facts: Hashable) -> None:
+        self._witness, self._facts = witness, facts
+        self._shapes = jax.tree.map(lambda a: jax.ShapeDtypeStruct(a.shape, a.dtype), arguments)
+        self._programs: dict[Hashable, jax.stages.Compiled] = {}
+
+    def run(self, name: Hashable, function: Callable[..., Tree], *arguments: Tree) -> Tree:
+        """64-bit floats are on for the call only, which leaves the user's own JAX as it was."""
+        with jax.enable_x64(True):
+            if name not in self._programs:
+                self._programs[name] = self._program(name, function, arguments)
+            result = self._programs[name](*arguments)
+        return np.asarray(result) if isinstance(result, jax.Array) else jax.tree.map(np.asarray, result)
+
+    @cached_property
+    def _fingerprint(self) -> str:
+        traced = _jit(self._witness).trace(*self._shapes)
+        # The module has every constant, and the jaxpr has what only acts on derivatives, such as stop_gradient.
+        steps = re.sub(r"0x[0-9a-f]+", "", str(traced.jaxpr))
+        return disk.key(traced.lower().as_text(), steps, traced.out_tree, self._facts)
+
+    def _program(
+        self, name: Hashable, function: Callable[..., Tree], arguments: tuple[Tree, ...]
+    ) -> jax.stages.Compiled:
+        entry, (device,) = disk.key(self._fingerprint, name, signature(arguments)), _place().device_set
+        if stored := disk.read(entry):
+            with suppress(Exception):  # whatever is wrong with an entry, it is compiled again
+                return deserialize_and_load(*pickle.loads(stored), device.client, [device])
+        # Code that has been through JAX's own cache cannot be stored again, so it is kept out of that.
+        with persistent_cache_min_compile_time_secs(math.inf):
+            program = _jit(function).lower(*arguments).compile(OPTIONS)
+        with suppress(Exception):  # as for a formula that calls back into Python
+            disk.write(entry, pickle.dumps(serialize(program)))
+        return program
+
+
+class ByShape(Generic[T]):
+    """What has been made for each shape of data."""
+
+    def __init__(self) -> None:
+        self._made: dict[Hashable, T] = {}
+
+    def get(self, facts: Hashable, arguments: Tree, make: Callable[[], T]) -> T:
+        key = facts, signature(arguments)
+        if key not in self._made:
+            self._made[key] = make()
+        return self._made[key]
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return ByShape, ()  # another process makes its own
 
 
 def compiled(formula: Callable[P, T]) -> Callable[P, T]:
     """A JAX formula as a function from NumPy arrays to NumPy arrays, in 64 bits, for use outside a likelihood."""
-    code = jax.jit(formula)
+    codes: ByShape[Code] = ByShape()
+
+    def call(given: Tree) -> T:
+        return formula(*given[0], **given[1])
 
     @wraps(formula)
     def run(*arguments: P.args, **named: P.kwargs) -> T:
-        with jax.enable_x64(True):
-            return jax.tree.map(np.asarray, code(*arguments, **named))
+        leaves, nest = jax.tree.flatten((arguments, named))
+        if any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):  # called by another formula
+            return formula(*arguments, **named)
+        given = nest.unflatten(map(np.asarray, leaves))
+        return codes.get((), given, lambda: Code(call, (given,), ())).run("", call, given)
 
     return run
+
+
+def signature(arguments: Tree) -> Hashable:
+    leaves, nest = jax.tree.flatten(arguments)
+    return nest, tuple((leaf.shape, leaf.dtype) for leaf in leaves)
+
+
+def uploaded(arrays: Tree) -> Tree:
+    """Data in the form in which programs take them quickest. `jax.device_put` costs as much as a small fit."""
+    place = _place()
+    devices = list(place.device_set)
+
+    def upload(leaf: object) -> jax.Array:
+        array = np.asarray(leaf)
+        return xla_client.batched_device_put(
+            _shaped(array.shape, array.dtype), place, [array], devices, True, enable_x64=True
+        )
+
+    return jax.tree.map(upload, arrays)
+
+
+@cache
+def _shaped(shape: tuple[int, ...], dtype: np.dtype) -> jax.core.ShapedArray:
+    with jax.enable_x64(True):
+        return jax.core.ShapedArray(shape, dtype)
+
+
+def _jit(function: Callable[..., Tree]) -> jax.stages.Wrapped:
+    return jax.jit(lambda *arguments: function(*arguments), in_shardings=_place(), out_shardings=_place())
+
+
+def _place() -> jax.sharding.Sharding:
+    with _STARTING:
+        return _processor()
+
+
+@cache
+def _processor() -> jax.sharding.Sharding:
+    """A client of the engine's own, without threads that spin. The user's JAX keeps its devices and threads."""
+    before = os.environ.get("PJRT_NPROC")
+    os.environ["PJRT_NPROC"] = "1"  # the only way to size a client's pool
+    try:
+        client = xla_client.make_cpu_client(asynchronous=False, num_devices=1)
+    finally:
+        if before is None:
+            del os.environ["PJRT_NPROC"]
+        else:
+            os.environ["PJRT_NPROC"] = before
+    lapack.prepare_lapack_call("potrf_ffi", np.dtype(float))  # lowering would, but stored code is not lowered
+    return jax.sharding.SingleDeviceSharding(client.local_devices()[0])

@@ -1,4 +1,4 @@
-"""The Laplace approximation and its gradient, as JAX code.
+"""The Laplace approximation for one individual's few effects, and its gradient, as JAX code.
 
 With f the joint negative log-likelihood, û its minimum over the effects and H its Hessian there, the objective
 is f + ½ ln|H| - n ln √(2π). Its gradient takes one reverse pass through H, and follows û by the
@@ -6,6 +6,7 @@ implicit-function rule; the Newton loop is never differentiated.
 """
 
 from collections.abc import Callable
+from functools import reduce
 from typing import Any, NamedTuple
 
 import jax
@@ -15,14 +16,14 @@ from jax.scipy.linalg import cho_solve, solve_triangular
 
 from simtest.engine.densities import LOG_ROOT_2PI
 
-Array = Any
+Array = jax.Array
 Joint = Callable[[Array, Array], Array]  # of the parameters and the effects
 
 STEP_TOLERANCE = 1e-7  # of the squared Newton step in standard errors; one more step is then taken
 LONGEST_STEP = 3.0
 
 
-class Point(NamedTuple):
+class Marginal(NamedTuple):
     """The objective at one value of the parameters. It is NaN where the effects found no mode."""
 
     objective: Array
@@ -36,7 +37,7 @@ class Point(NamedTuple):
 
 def marginal(
     joint: Joint, hessian: Joint, x: Array, start: Array, iterations: Array, integrate: bool
-) -> Point:
+) -> Marginal:
     """Integrate the effects out, or else only minimise over them. With no `iterations`, `start` is the mode."""
     u, found = _mode(lambda u: joint(x, u), lambda u: hessian(x, u), start, iterations)
     H, pull_back = jax.vjp(hessian, x, u)
@@ -62,7 +63,7 @@ def marginal(
         return f_xx + _product(f_xu, sensitivity), sensitivity
 
     curvature, sensitivity = unless_gradient_only(iterations, second_order)
-    return Point(
+    return Marginal(
         jnp.where(found & jnp.isfinite(root[-1, -1]), objective, jnp.nan),
         gradient + change(jnp.zeros_like(x), remaining + shift)[0],
         curvature,
@@ -140,4 +141,4 @@ def _inverse(root: Array) -> Array:
 def _product(matrix: Array, other: Array) -> Array:
     if matrix.shape[1] > 2:
         return matrix @ other
-    return sum(jnp.multiply.outer(matrix[:, k], other[k]) for k in range(matrix.shape[1]))
+    return reduce(jnp.add, (jnp.multiply.outer(matrix[:, k], other[k]) for k in range(matrix.shape[1])))

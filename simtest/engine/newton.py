@@ -4,22 +4,21 @@ SciPy's bounded methods take no Hessian (L-BFGS-B) or spend milliseconds on each
 curvature comes with every evaluation, and a fit needs about ten.
 """
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from simtest.engine.laplace import Point
-from simtest.engine.parameters import Vector
-from simtest.engine.problem import Problem
-
-Mask = NDArray[np.bool_]
+from simtest.engine.arrays import Mask, Vector
+from simtest.engine.curvature import Curvature, root_of
+from simtest.engine.problem import EXACT, Point, Problem
 
 ITERATIONS = 300
 LAPLACE_EVALUATIONS = 250  # a search that needs more is sliding towards a singular Hessian of the effects
 TOLERANCE = 1e-8  # of the squared Newton step in standard errors
 LONGEST_LINKED_STEP = 2.0  # on a log or logit scale
-FLAT = 1e-10  # curvature, relative to the diagonal, below which a direction is a ridge
+ROUGH = 1e-2  # the slack in the effects' mode that will do far from the optimum
 
 
 @dataclass(frozen=True)
@@ -43,22 +42,35 @@ class Optimum:
 
 def broke_down(problem: Problem, optimum: Optimum) -> bool:
     """Where two modes of the effects meet, ½ ln|H| falls without limit, and so does the objective."""
-    return not problem.model.exact_curvature and optimum.distance > 1e3
+    return not problem.exact_curvature and optimum.distance > 1e3
 
 
 def minimise(problem: Problem, x: Vector, fixed: Mask, effects: Vector) -> Optimum:
     space = problem.space
-    last = np.inf if problem.model.exact_curvature else problem.evaluations + LAPLACE_EVALUATIONS
-    point = problem.evaluate(x, effects)
+    last = np.inf if problem.exact_curvature else problem.evaluations + LAPLACE_EVALUATIONS
+    point = problem.evaluate(x, effects, ROUGH)
     if not _finite(point):
         return Optimum(x, point, ~fixed, np.inf)
-    missing = np.zeros_like(point.curvature)  # learns the curvature that the Laplace term adds
+    border = point.curvature.border
+    missing = None  # learns the border's rows of the curvature that the Laplace term adds
+    longest = np.where(space.linked, LONGEST_LINKED_STEP, np.inf)
     for _ in range(ITERATIONS):
-        step, free = _bounded_step(
-            point.curvature + missing, point.gradient, x, space.lower, space.upper, fixed
-        )
+        curvature = point.curvature if missing is None else point.curvature.plus(border, missing)
+        step, free = _bounded_step(curvature, point.gradient, x <= space.lower, x >= space.upper, fixed)
         distance = float(-point.gradient @ step)
-        if distance < TOLERANCE:
+        if problem.evaluations > last:
+            break
+        found = _descend(problem, x, point, step, longest) if distance >= TOLERANCE else None
+        if found is not None:
+            if not problem.exact_curvature:
+                missing = _secant(found[0] - x, point, found[1], missing, free)
+            x, point = found
+        elif point.slack > 10 * TOLERANCE:
+            if not _finite(exact := problem.evaluate(x, point.mode)):
+                distance = max(distance, 1e4)  # the mode was an illusion
+                break
+            point = exact
+        elif distance < TOLERANCE:
             # A log or logit that slides towards its bound gains less with each step, and never arrives.
             sliding = space.linked & (np.abs(step) > 0.2)
             if not sliding.any():
@@ -68,80 +80,67 @@ def minimise(problem: Problem, x: Vector, fixed: Mask, effects: Vector) -> Optim
             if not (_finite(trial) and trial.objective < point.objective + 1e-6):
                 break
             x, point, fixed = target, trial, fixed | sliding
-            continue
-        if problem.evaluations > last:
+        elif missing is not None:
+            missing = None
+        else:
             break
-        found = _descend(problem, x, point, step)
-        if found is None and missing.any():
-            missing[:] = 0
-            continue
-        if found is None:
-            break
-        if not problem.model.exact_curvature:
-            missing += _secant(found[0] - x, point, found[1], missing, free)
-        x, point = found
     return Optimum(x, point, free & (x > space.lower) & (x < space.upper), distance)
 
 
 def _finite(point: Point) -> bool:
-    return bool(np.isfinite(point.objective + point.gradient.sum() + point.curvature.sum()))
+    return math.isfinite(point.objective + point.gradient.sum() + point.curvature.total())
 
 
 def _bounded_step(
-    curvature: Vector, gradient: Vector, x: Vector, lower: Vector, upper: Vector, fixed: Mask
+    curvature: Curvature, gradient: Vector, at_lower: Mask, at_upper: Mask, fixed: Mask
 ) -> tuple[Vector, Mask]:
     """Newton's step for the parameters that a bound does not hold."""
-    at_lower, at_upper = x <= lower, x >= upper
     free = ~(fixed | (at_lower & (gradient >= 0)) | (at_upper & (gradient <= 0)))
     while True:
-        step = np.zeros_like(x)
-        if not free.any():
-            return step, free
-        scaled, scale = unit_diagonal(curvature[free][:, free])
-        values, vectors = np.linalg.eigh(scaled)
-        # Negative curvature is turned round, so that the step goes downhill.
-        step[free] = (
-            -(vectors @ (gradient[free] / scale @ vectors / np.maximum(np.abs(values), FLAT))) / scale
-        )
+        step = curvature.step(gradient, free)
         blocked = (at_lower & (step < 0)) | (at_upper & (step > 0))
         if not blocked.any():
             return step, free
         free &= ~blocked
 
 
-def unit_diagonal(matrix: Vector) -> tuple[Vector, Vector]:
-    """The matrix without the parameters' units, and the scale that was taken out."""
-    scale = np.sqrt(np.maximum(np.abs(matrix.diagonal()), 1e-30))
-    return matrix / scale / scale[:, None], scale
+def _moves(step: Vector, longest: Vector) -> Iterator[Vector]:
+    """Cutting only the long elements usually saves steps; shortening all of them always descends."""
+    yield np.minimum(np.maximum(step, -longest), longest)
+    excess = float(np.max(np.abs(step) / longest))
+    for halvings in range(0 if excess > 1 else 1, 25):
+        yield step * (0.3**halvings / max(1.0, excess))
 
 
-def _descend(problem: Problem, x: Vector, point: Point, step: Vector) -> tuple[Vector, Point] | None:
+def _descend(
+    problem: Problem, x: Vector, point: Point, step: Vector, longest: Vector
+) -> tuple[Vector, Point] | None:
     """The first of ever shorter steps that lowers the objective."""
     space = problem.space
-    longest = np.where(space.linked, LONGEST_LINKED_STEP, np.inf)
-    # Cutting only the long elements usually saves steps; shortening all of them always descends.
-    cut = np.minimum(np.maximum(step, -longest), longest)
-    step = step / max(1.0, float(np.max(np.abs(step) / longest)))
-    trials = [] if (cut == step).all() else [cut]
-    for move in (*trials, *(step * 0.3**halvings for halvings in range(25))):
+    for move in _moves(step, longest):
         target = np.where(move == 0, x, np.minimum(np.maximum(x + move, space.lower), space.upper))
         slope = float(point.gradient @ (target - x))
         if slope >= 0:
             continue
-        if -slope < 1e-14 * abs(point.objective):
+        # A smaller gain would be lost in rounding, or in what is not known of the objective here.
+        if -slope < 1e-14 * abs(point.objective) or (point.slack > 10 * TOLERANCE and -slope < point.slack):
             break
-        trial = problem.evaluate(target, point.mode + np.clip(point.sensitivity @ (target - x), -1, 1))
-        if _finite(trial) and trial.objective <= point.objective + 1e-4 * slope:
+        effects = point.mode
+        if effects.size:
+            effects = effects + point.curvature.follow(target - x).clip(-1, 1)
+        trial = problem.evaluate(target, effects, min(max(-1e-3 * slope, EXACT), ROUGH))
+        if trial.objective <= point.objective + 1e-4 * slope and _finite(trial):
             return target, trial
     return None
 
 
-def _secant(move: Vector, before: Point, after: Point, missing: Vector, free: Mask) -> Vector | float:
-    """The symmetric rank-one update that explains the change in gradient which the curvature does not."""
-    known = 0.5 * (before.curvature + after.curvature) + missing
-    residual = np.where(free, after.gradient - before.gradient - known @ move, 0)
-    scale = np.sqrt(np.abs(known.diagonal()) + 1e-30)
-    overlap = residual @ move
-    if abs(overlap) <= 0.01 * np.linalg.norm(residual / scale) * np.linalg.norm(move * scale):
-        return 0.0
-    return np.outer(residual, residual) / overlap
+def _secant(move: Vector, before: Point, after: Point, missing: Vector | None, free: Mask) -> Vector | None:
+    """`missing`, with the symmetric rank-one update that explains the change in gradient which it does not."""
+    border, learnt = after.curvature.border, 0.0 if missing is None else missing
+    known = after.curvature if missing is None else after.curvature.plus(border, 2 * missing)
+    residual = (after.gradient - before.gradient - (before.curvature.times(move) + known.times(move)) / 2) * free
+    scale = root_of((before.curvature.diagonal() + known.diagonal()) / 2)
+    overlap, unexplained, length = residual @ move, residual / scale, move * scale
+    if overlap**2 <= 1e-4 * (unexplained @ unexplained) * (length @ length):
+        return missing
+    return learnt + residual[border, None] * (residual / overlap)

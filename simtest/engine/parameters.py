@@ -3,14 +3,15 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from types import ModuleType
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from simtest.contracts.fit import target_name
+from simtest.engine.arrays import Array, Integers, Mask, Vector
 
-Vector = NDArray[np.float64]
 Layout = tuple[tuple[str, tuple[int, ...], str], ...]  # name, shape and link: all that compiled code knows
 
 
@@ -44,6 +45,9 @@ class Parameter:
     The search and the Wald interval use the scale of the `link`: "log", "logit", "identity", or "size" for a
     negative binomial's θ. `fixed` holds all of it, or the elements marked, at `start`; changing it does not
     recompile. `labels` name the elements of an array.
+
+    `index` makes a vector local to the blocks of RandomEffects or Blocks: block b is given only the element or
+    the row of elements `index[b]`. A fit's cost then grows no faster than the vector's length.
     """
 
     start: ArrayLike
@@ -52,6 +56,21 @@ class Parameter:
     link: Literal["identity", "log", "logit", "size"] = "identity"
     fixed: ArrayLike = False
     labels: Sequence[str] = ()
+    index: ArrayLike | None = None
+
+    def __post_init__(self) -> None:
+        if self.index is not None:
+            checked_index(self.index, self.start, "Parameter")
+
+
+def checked_index(index: ArrayLike, values: ArrayLike, owner: str) -> Integers:
+    """JAX reads past the end of an array without an error."""
+    index, size = np.asarray(index), np.size(values)
+    if index.dtype.kind not in "iu" or index.ndim not in (1, 2) or np.ndim(values) != 1:
+        raise ValueError(f"{owner}: `index` must hold a whole number, or a row of them, for each block")
+    if index.size and not 0 <= index.min() <= index.max() < size:
+        raise ValueError(f"{owner}: `index` must lie from 0 to {size - 1}, for {size} elements")
+    return index.astype(np.int64, copy=False)
 
 
 class Space:
@@ -62,17 +81,17 @@ class Space:
         self.layout: Layout = tuple((name, np.shape(p.start), p.link) for name, p in parameters.items())
         self.slices = _slices(self.layout)
         size = sum(math.prod(shape) for _, shape, _ in self.layout)
-        self.lower, self.upper, self.start = np.empty((3, size))
+        self.lower, self.upper, self.start = limits = np.empty((3, size))
         self.fixed = np.empty(size, dtype=bool)
         self.linked = np.empty(size, dtype=bool)
-        for name, p in parameters.items():
+        self.local = np.empty(size, dtype=bool)
+        rows = self.lower, self.upper, self.start, self.fixed
+        for (name, shape, _), p in zip(self.layout, parameters.values(), strict=True):
             where, link = self.slices[name], LINKS[p.link]
-            for vector, value in ((self.lower, p.lower), (self.upper, p.upper), (self.start, p.start)):
-                vector[where] = link.forward(
-                    np.minimum(np.maximum(_flat(value, p), link.domain[0]), link.domain[1])
-                )
-            self.fixed[where] = _flat(p.fixed, p)
-            self.linked[where] = p.link in ("log", "logit")
+            for row, value in zip(rows, (p.lower, p.upper, p.start, p.fixed), strict=True):
+                row[where].reshape(shape)[...] = value
+            limits[:, where] = link.forward(limits[:, where].clip(*link.domain))
+            self.linked[where], self.local[where] = p.link in ("log", "logit"), p.index is not None
         self.start = self.inside(self.start)
 
     def inside(self, x: Vector) -> Vector:
@@ -86,11 +105,17 @@ class Space:
             x[self.slices[name]] = link.forward(np.clip(np.ravel(value), *link.domain))
         return self.inside(np.where(self.fixed, self.start, x))
 
+    def natural_slopes(self, x: Vector) -> Vector:
+        """Of each element's natural value on its link."""
+        values = natural(self.layout, x)
+        slopes = [LINKS[link].slope(values[name]) for name, _, link in self.layout]
+        return np.concatenate(slopes, axis=None)
+
     def label(self, name: str, element: int) -> str:
         p = self.parameters[name]
         return p.labels[element] if element < len(p.labels) else str(element + 1) if np.ndim(p.start) else ""
 
-    def names(self, chosen: NDArray[np.bool_]) -> str:
+    def names(self, chosen: Mask) -> str:
         """The chosen elements, for a message."""
         found = [
             target_name(name, self.label(name, int(element)))
@@ -100,7 +125,7 @@ class Space:
         return ", ".join(found[:8]) + (f" and {len(found) - 8} more" if len(found) > 8 else "")
 
 
-def natural(layout: Layout, x: Any, xp: Any = np) -> dict[str, Any]:
+def natural(layout: Layout, x: Array, xp: ModuleType = np) -> dict[str, Any]:
     """The parameters by name, on their natural scale."""
     slices = _slices(layout)
     return {name: LINKS[link].inverse(x[slices[name]].reshape(shape), xp) for name, shape, link in layout}
@@ -111,7 +136,3 @@ def _slices(layout: Layout) -> dict[str, slice]:
     for name, shape, _ in layout:
         slices[name] = slice(used, used := used + math.prod(shape))
     return slices
-
-
-def _flat(value: ArrayLike, parameter: Parameter) -> Any:
-    return np.broadcast_to(value, np.shape(parameter.start)).ravel() if np.ndim(value) else value

@@ -1,36 +1,54 @@
-"""A model with its data: the one place where NumPy calls compiled code."""
+"""A model with its data, as the search sees it."""
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
 
-import jax
 import numpy as np
 
-from simtest.engine.laplace import Point
-from simtest.engine.parameters import Space, Vector
+from simtest.engine.arrays import Vector
+from simtest.engine.compiled import Tree
+from simtest.engine.curvature import Curvature, Dense
+from simtest.engine.parameters import Space
 
-if TYPE_CHECKING:
-    from simtest.engine.models import Likelihood
-
+NO_EFFECTS = np.zeros(0)
 INNER_ITERATIONS = 200
+EXACT = 1e-9  # the squared Newton step of the effects, in standard errors, at which they are at their mode
 
 
-class Problem:
-    """64-bit floats are switched on for each call only, which leaves the user's own JAX as it was."""
+@dataclass
+class Point:
+    """The objective at one value of the parameters. It is NaN where the effects found no mode."""
 
-    def __init__(self, model: "Likelihood", space: Space, arrays: Mapping[str, Any], effects: Vector) -> None:
-        self.model, self.space, self.effects = model, space, effects
+    objective: float
+    gradient: Vector
+    curvature: Curvature  # the Hessian, less that of ½ ln|H| where effects are integrated out
+    mode: Vector
+    mean: Vector  # of the effects, to second order
+    slack: float = 0.0  # the squared step that was left to the mode, and allowed for
+    covariances: Vector | None = None  # of each block's own effects, given the parameters
+    # The gradient's change over so short a move that the mode follows its tangent, for Laplace's method.
+    change: Callable[[Vector], Vector] | None = None
+
+    @classmethod
+    def plain(cls, objective: float, gradient: Vector, hessian: Vector) -> "Point":
+        return cls(objective, gradient, Dense(hessian, np.zeros((0, len(gradient)))), NO_EFFECTS, NO_EFFECTS)
+
+
+class Problem(ABC):
+    exact_curvature = True
+
+    def __init__(self, space: Space, effects: Vector = NO_EFFECTS) -> None:
+        self.space, self.effects = space, effects
         self.evaluations = 0
-        with jax.enable_x64(True):
-            self._arrays = jax.device_put(arrays)
 
-    def evaluate(self, x: Vector, effects: Vector, iterations: int = INNER_ITERATIONS) -> Point:
-        """The objective, with the search for the effects' mode started at `effects`."""
-        self.evaluations += 1
-        with jax.enable_x64(True):
-            point = self.model.evaluate(self.space.layout, x, effects, iterations, self._arrays)
-        return Point(*map(np.asarray, point))
+    @abstractmethod
+    def evaluate(self, x: Vector, effects: Vector, slack: float = EXACT) -> Point:
+        """The objective, with the search for the effects' mode started at `effects` and ended within `slack`."""
 
-    def derive(self, x: Vector, effects: Vector) -> Any:
-        with jax.enable_x64(True):
-            return jax.tree.map(np.asarray, self.model.derive(self.space.layout, x, effects, self._arrays))
+    def by_block(self, formula: Callable[..., Tree], x: Vector, effects: Vector) -> Tree:
+        raise TypeError("by_block is for a model of Blocks or RandomEffects")
+
+    def prior_precision(self, x: Vector, effects: Vector) -> Vector | None:
+        """The second derivative of the effects' prior in each of them, if it takes each alone."""
+        return None

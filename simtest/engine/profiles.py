@@ -7,8 +7,9 @@ from scipy.optimize import brentq
 
 from simtest.contracts.fit import SAME_OPTIMUM, target_name
 from simtest.contracts.intervals import critical_value
+from simtest.engine.arrays import Vector
 from simtest.engine.newton import Optimum, broke_down, minimise
-from simtest.engine.parameters import LINKS, Vector
+from simtest.engine.parameters import LINKS
 from simtest.engine.problem import Problem
 
 
@@ -20,7 +21,7 @@ class Profile:
     """The best objective with one element held at other values."""
 
     def __init__(
-        self, problem: Problem, optimum: Optimum, covariance: Vector, name: str, element: int
+        self, problem: Problem, optimum: Optimum, variances: Vector, name: str, element: int
     ) -> None:
         self._problem, self._best = problem, optimum
         self.name = target_name(name, problem.space.label(name, element))
@@ -30,15 +31,16 @@ class Profile:
         self._fixed[self._index] = True
         self._centre = float(optimum.x[self._index])
         self._known = {self._centre: optimum}
-        variance = covariance[self._index, self._index]
-        curvature = abs(optimum.point.curvature[self._index, self._index])
+        variance = variances[self._index]
+        curvature = abs(optimum.point.curvature.diagonal()[self._index])
         self._se = math.sqrt(variance) if variance > 0 else 1 / math.sqrt(max(curvature, 1.0))
         if problem.space.linked[self._index]:
             self._se = min(self._se, 1.0)
 
-    def interval(self, df: float = math.inf) -> tuple[float, float]:
+    def interval(self, df: float = math.inf, c_hat: float = 1.0) -> tuple[float, float]:
         """Natural values at which the profile has risen to its 95% level; a bound, if it does not get there."""
-        lower, upper = (self._link.inverse(self._limit(side, critical_value(df)), np) for side in (-1, 1))
+        level = critical_value(df) * math.sqrt(c_hat)
+        lower, upper = (self._link.inverse(self._limit(side, level), np) for side in (-1, 1))
         return float(lower), float(upper)
 
     def curve(self) -> list[tuple[float, float]]:

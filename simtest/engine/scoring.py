@@ -1,68 +1,44 @@
 """Fisher's scoring, for a likelihood with too many parameters for an exact Hessian at every step."""
 
-from collections.abc import Callable, Mapping
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from simtest.engine.laplace import Point
-from simtest.engine.models import Likelihood
-from simtest.engine.parameters import Layout, Parameter, Space, Vector, natural
-from simtest.engine.problem import Problem
-from simtest.engine.search import solve
-from simtest.engine.solution import Solution
+from simtest.engine.arrays import Vector
+from simtest.engine.compiled import ByShape, Code, Tree, uploaded
+from simtest.engine.parameters import Space, natural
+from simtest.engine.passes import along_each
+from simtest.engine.plain import Formula, total
+from simtest.engine.problem import EXACT, Point, Problem
 
 STALE = 0.03  # a move in any linked parameter after which the information is worked out again
 
 
-class Scoring(Likelihood):
-    """`signals(p, data)` is a vector of predictions, each on a scale on which its datum has a variance of 1.
+class ScoringProblem(Problem):
+    def __init__(self, nll: Formula, signals: Formula, codes: ByShape[Code], space: Space, data: Tree) -> None:
+        super().__init__(space)
+        layout = space.layout
 
-    With J their Jacobian, JᵀJ is the expected information. It takes the Hessian's place in the search and the
-    standard errors. It is never indefinite, and needs no reverse pass for each parameter.
-    """
+        def slope(x: jax.Array, data: Tree) -> Tree:
+            return jax.value_and_grad(total, 2)(nll, layout, x, data)
 
-    def __init__(
-        self, nll: Callable[..., Any], signals: Callable[..., Any], derived: Callable[..., Any]
-    ) -> None:
-        super().__init__(nll, derived)
+        def along(x: jax.Array, data: Tree, direction: jax.Array) -> jax.Array:
+            return jax.jvp(lambda x: signals(natural(layout, x, jnp), data), (x,), (direction,))[1]
 
-        def objective(layout: Layout, x: Any, data: Mapping[str, Any]) -> Any:
-            return nll(natural(layout, x, jnp), data)
+        def jacobian(x: jax.Array, data: Tree) -> jax.Array:
+            return along_each(lambda direction: along(x, data, direction), jnp.eye(len(x)))
 
-        def jacobian(layout: Layout, x: Any, data: Mapping[str, Any]) -> Any:
-            def along(direction: Any) -> Any:
-                return jax.jvp(lambda x: signals(natural(layout, x, jnp), data), (x,), (direction,))[1]
+        def witness(x: jax.Array, data: Tree) -> Tree:
+            return slope(x, data), along(x, data, x)
 
-            return jax.vmap(along)(jnp.eye(len(x)))
+        self._slope, self._jacobian, self._data = slope, jacobian, uploaded(data)
+        self._code = codes.get(layout, self._data, lambda: Code(witness, (space.start, self._data), layout))
+        self._known: tuple[Vector, Vector] | None = None  # where the information was worked out, and its value
 
-        self.slope = jax.jit(jax.value_and_grad(objective, 1), static_argnums=0)
-        self.jacobian = jax.jit(jacobian, static_argnums=0)
-
-    def fit(  # type: ignore[override]
-        self, parameters: Mapping[str, Parameter], data: Mapping[str, Any], *, advice: str = ""
-    ) -> Solution:
-        """As `Likelihood.fit`."""
-        return solve(_Problem(self, Space(parameters), {"data": dict(data)}, np.zeros(0)), (), advice)
-
-    def score(self, parameters: Mapping[str, Parameter], data: Mapping[str, Any], advice: str) -> Solution:
-        return self.fit(parameters, data, advice=advice)
-
-
-class _Problem(Problem):
-    model: Scoring
-    _known: tuple[Vector, Vector] | None = None  # where the information was last worked out, and its value
-
-    def evaluate(self, x: Vector, effects: Vector, iterations: int = 0) -> Point:
+    def evaluate(self, x: Vector, effects: Vector, slack: float = EXACT) -> Point:
         self.evaluations += 1
-        arguments = self.space.layout, x, self._arrays["data"]
-        with jax.enable_x64(True):
-            objective, gradient = map(np.asarray, self.model.slope(*arguments))
-            if self._known is None or not np.abs(x - self._known[0]).max() < STALE:
-                jacobian = np.asarray(self.model.jacobian(*arguments))
-                self._known = x.copy(), jacobian @ jacobian.T
-        return Point(
-            objective, gradient, self._known[1], effects, np.zeros((0, len(x))), effects, np.zeros((0, 0))
-        )
+        objective, gradient = self._code.run("slope", self._slope, x, self._data)
+        if self._known is None or not np.abs(x - self._known[0]).max() < STALE:
+            jacobian = self._code.run("jacobian", self._jacobian, x, self._data)
+            self._known = x.copy(), jacobian @ jacobian.T
+        return Point.plain(float(objective), gradient, self._known[1])

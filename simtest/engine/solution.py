@@ -8,33 +8,80 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from simtest.compiling import one_thread
 from simtest.contracts.errors import FitWarning
 from simtest.contracts.fit import Estimate, Fit
 from simtest.contracts.intervals import critical_value, wald_rows
 from simtest.contracts.quantities import QUANTITIES
+from simtest.engine.arrays import Array, Vector
+from simtest.engine.curvature import Dense
+from simtest.engine.derived import Derived
 from simtest.engine.newton import Optimum
-from simtest.engine.parameters import LINKS, Vector, natural
+from simtest.engine.parameters import LINKS, natural
 from simtest.engine.problem import Problem
 from simtest.engine.profiles import Profile
-from simtest.engine.spread import Spread, unknown_spread
+from simtest.engine.spread import Spread, spread_at
+from simtest.engine.uncertainty import Uncertainty
 
 
 class Solution:
-    """`values` holds the parameters by name, and `covariance` theirs on the scale of the links.
+    """`values` holds the parameters by name, and `effects` the effects' mode.
 
-    `optima` lists this solution and any worse ones that other starts found. `effects` is the effects' mode.
+    `optima` lists this solution and any worse ones that other starts found. `df` is that of the intervals.
     """
 
-    def __init__(self, problem: Problem, optimum: Optimum, covariance: Vector) -> None:
+    def __init__(
+        self, problem: Problem, optimum: Optimum, uncertainty: Uncertainty, derive: Callable[[Vector], Derived]
+    ) -> None:
         self._problem, self._optimum, self._space = problem, optimum, problem.space
+        self._uncertainty, self._derive, self._size = uncertainty, derive, len(optimum.x)
+        self._covariance: Vector | None = None
+        self._scatter: dict[str, float] = {}
         self.objective = optimum.objective
         self.values = natural(problem.space.layout, optimum.x)
-        self.covariance = covariance
         self.effects: Vector = optimum.point.mode
         self.optima: list[Solution] = [self]
         self.starts = 1
+        self.df = math.inf
         self.notes: list[str] = []
+
+    @property
+    def covariance(self) -> Vector:
+        """Of all the parameters, on the scale of their links. Where they are many, `variance` is far cheaper."""
+        if self._covariance is None:
+            self._covariance = self._uncertainty.matrix(np.arange(self._size))
+        return self._covariance
+
+    @covariance.setter
+    def covariance(self, matrix: Vector) -> None:
+        curvature, unit = self._optimum.point.curvature, np.eye(self._size)
+        slopes = np.array([curvature.follow(move) for move in unit]).T if curvature.conditional else unit[:0]
+        reduced = Dense(unit, slopes, curvature.conditional).reduced(np.ones(self._size, dtype=bool))
+        self._covariance, self._uncertainty = matrix, Uncertainty(reduced, matrix, self._uncertainty.size)
+
+    def widen(self, c_hat: float, df: float) -> None:
+        """Allow for overdispersion: multiply every variance by `c_hat`, if that is above 1, and use Student's t."""
+        self._scatter = {"c_hat": c_hat, "df": df}
+        if math.isinf(df):
+            self.notes.append("The counts are too few to measure overdispersion, and the intervals allow for none.")
+        if c_hat > 1:
+            self._uncertainty, self._covariance, self.df = self._uncertainty.times(c_hat), None, df
+            self.notes.append(f"Variances are multiplied by ĉ = {c_hat:.2f}, for overdispersion ({df:g} df).")
+
+    @one_thread
+    def variance(self, slopes: Mapping[str, ArrayLike]) -> float:
+        """The delta method, for a quantity with these slopes in parameters, on their natural scale, or "effects".
+
+        Slopes that stop short of an array's end are followed by zeros.
+        """
+        whole = np.zeros(self._uncertainty.size)
+        for name, values in slopes.items():
+            where = slice(self._size, None) if name == "effects" else self._space.slices[name]
+            whole[where][: np.size(values)] = np.ravel(values)
+        whole[: self._size] *= self._space.natural_slopes(self._optimum.x)
+        return float(self._uncertainty.of(whole[None])[0])
 
     @property
     def effects_mean(self) -> Vector:
@@ -42,54 +89,68 @@ class Solution:
         return self._optimum.point.mean
 
     @property
-    def effects_conditional_covariance(self) -> Vector:
-        """The effects' covariance if the parameters were known; a matrix per block for IndividualEffects."""
-        return self._optimum.point.covariance
+    @one_thread
+    def effects_conditional_variance(self) -> Vector:
+        """Each of RandomEffects' variance if the parameters were known."""
+        assert self._optimum.point.curvature.conditional
+        return self._optimum.point.curvature.conditional.variances
 
-    @cached_property
+    @property
+    @one_thread
+    def effects_variance(self) -> Vector:
+        """The same, with the uncertainty of the parameters."""
+        return self._uncertainty.variances[self._size :]
+
+    @property
+    def effects_conditional_covariance(self) -> Vector:
+        """The whole matrix, given the parameters; one for each block of IndividualEffects."""
+        point = self._optimum.point
+        if point.curvature.conditional:
+            return point.curvature.conditional.solve(np.eye(len(self.effects)))
+        return np.zeros((0, 0)) if point.covariances is None else point.covariances
+
+    @property
     def effects_covariance(self) -> Vector:
         """The same, with the uncertainty of the parameters."""
-        slopes = self._optimum.point.sensitivity
-        return self.effects_conditional_covariance + slopes @ self.covariance @ np.swapaxes(slopes, -1, -2)
+        curvature = self._optimum.point.curvature
+        if curvature.conditional or not isinstance(curvature, Dense):
+            return self._uncertainty.matrix(np.arange(self._size, self._uncertainty.size))
+        slopes = curvature.sensitivity
+        return self.effects_conditional_covariance + slopes @ self.covariance @ slopes.mT
 
-    def spread(self, centre: str, sd: str, count: int) -> Spread:
+    @one_thread
+    def spread(self, centre: str, sd: str, count: int) -> Spread | None:
         """The first `count` of RandomEffects u ~ N(ln `centre`, `sd`²), with the uncertainty of both parameters.
 
-        It is meant for the log of a rate that counts inform, and gives truer intervals than Wald's.
+        It is meant for the log of a rate that counts inform, and gives truer intervals than Wald's. It is None
+        if the effects have any other prior.
         """
-        point, space = self._optimum.point, self._space
-        others = self._optimum.free.copy()
-        for name, parameter in space.parameters.items():
-            # The quadratic holds for parameters of the counts' mean, not for their dispersion.
-            others[space.slices[name]] &= name not in (centre, sd) and parameter.link != "size"
-        slopes = point.sensitivity[:count, others]
-        covariance = point.covariance[:count, :count] + slopes @ np.linalg.solve(
-            point.curvature[others][:, others], slopes.T
-        )
-        bounds = np.exp(space.lower[space.slices[sd]]).item(), np.exp(space.upper[space.slices[sd]]).item()
-        sigma, hessian = float(self.values[sd]), np.linalg.inv(point.covariance)
-        third = 2 * hessian @ (point.mode - point.mean) / point.covariance.diagonal()
-        second = np.maximum(hessian.diagonal() - 1 / sigma**2, 1e-12)[:count]
-        third = np.clip(third[:count], -second, second)  # as for any count, whatever its dispersion
-        mode, level = point.mode[:count], math.log(self.values[centre])
-        return unknown_spread(mode, covariance, second, third, level, sigma, bounds)
+        return spread_at(self._problem, self._optimum, centre, sd, count)
+
+    def by_block(self, formula: Callable[..., Array]) -> Vector:
+        """A formula with the arguments of the model's `block`, such as its expected counts, with a row per block.
+
+        Define it at the top of the file, like the model, so that it is compiled once.
+        """
+        return self._problem.by_block(formula, self._optimum.x, self.effects)
 
     @cached_property
-    def _derived(self) -> Any:
-        return self._problem.derive(self._optimum.x, self.effects)
+    def _derived(self) -> Derived:
+        return self._derive(np.append(self._optimum.x, self.effects)[: self._uncertainty.size])
 
     @property
     def derived(self) -> dict[str, Vector]:
         """The derived quantities by name."""
-        return self._derived[0]
+        return self._derived.values
 
+    @one_thread
     def estimates(
         self,
         name: str,
         quantity: str | None = None,
         labels: Sequence[str] | None = None,
         *,
-        df: float = math.inf,
+        df: float | None = None,
         profile: bool = False,
     ) -> list[Estimate]:
         """Rows for a parameter's free elements or for a derived quantity, as `quantity` if that differs.
@@ -97,6 +158,7 @@ class Solution:
         Elements beyond `labels` are padding, and get no row. Intervals are Wald's, with Student's t on `df`
         degrees of freedom; for a parameter, `profile` gives likelihood profile intervals instead.
         """
+        df = self.df if df is None else df
         if name not in self.values:
             if profile:
                 raise ValueError(f"{name!r} is not a parameter, so it has no profile interval")
@@ -104,34 +166,28 @@ class Solution:
         space, x = self._space, self._optimum.x
         link, where = LINKS[space.parameters[name].link], space.slices[name]
         values = np.ravel(self.values[name])
-        se = np.where(self._optimum.free[where], np.sqrt(self.covariance.diagonal()[where]), np.nan)
+        se = np.where(self._optimum.free[where], np.sqrt(self._uncertainty.variances[where]), np.nan)
         limits = x[where] + critical_value(df) * se * np.array([[-1], [1]])
         lower, upper = link.inverse(
             np.minimum(np.maximum(limits, space.lower[where]), space.upper[where]), np
         )
-        se = se * link.slope(values)
-        rows = []
+        columns = values, se * link.slope(values), lower, upper, ~self._optimum.free[where]
+        rows, elements = [], list(zip(*(column.tolist() for column in columns), strict=True))
         for k in np.flatnonzero(~space.fixed[where][: None if labels is None else len(labels)]).tolist():
-            interval = self._profile_interval(name, k, df) if profile else (lower[k], upper[k])
+            value, error, *interval, at_bound = elements[k]
+            low, high = self._profile_interval(name, k, df) if profile else interval
             label = space.label(name, k) if labels is None else labels[k]
-            at_bound = not self._optimum.free[where][k]
-            rows.append(
-                Estimate(quantity or name, values[k], se[k], interval[0], interval[1], label, at_bound)
-            )
+            rows.append(Estimate(quantity or name, value, error, low, high, label, at_bound))
         return rows
 
     def _derived_rows(self, name: str, quantity: str, labels: Sequence[str], df: float) -> list[Estimate]:
         values = np.ravel(self.derived[name])
-        by_parameter, by_effect = (s.reshape(len(values), s.shape[-1]) for s in self._derived[1][name])
-        variance = np.zeros(len(values))
-        if by_effect.size:
-            by_parameter = by_parameter + by_effect @ self._optimum.point.sensitivity
-            variance += np.sum(by_effect @ self.effects_conditional_covariance * by_effect, axis=1)
-        variance += np.sum(by_parameter @ self.covariance * by_parameter, axis=1)
+        held = np.zeros(self._uncertainty.size, dtype=bool)
+        held[: self._size] = ~self._optimum.free & ~self._space.fixed
+        variance, touched = self._derived.variances(name, len(labels), self._uncertainty, held)
         # Without variance it follows from what is fixed or on a bound, and an interval of no width would mislead.
         se = np.sqrt(np.where(variance > 0, variance, np.nan))
-        held = ~self._optimum.free & ~self._space.fixed
-        at_bound = np.isnan(se) & by_parameter[:, held].any(axis=1)
+        at_bound = np.isnan(se) & touched
         known = QUANTITIES.get(quantity)
         scale = "identity" if known is None or known.lower != 0 else "logit" if known.upper == 1 else "log"
         rows = wald_rows(quantity, values[: len(labels)], se[: len(labels)], labels, df=df, scale=scale)
@@ -140,17 +196,18 @@ class Solution:
         ]
 
     def _profile(self, name: str, element: int) -> Profile:
-        return Profile(self._problem, self._optimum, self.covariance, name, element)
+        return Profile(self._problem, self._optimum, self._uncertainty.variances, name, element)
 
     def _profile_interval(self, name: str, element: int, df: float) -> tuple[float, float]:
         profile = self._profile(name, element)
-        limits = profile.interval(df)
+        limits = profile.interval(df, self._uncertainty.scale)
         doubts = profile.doubts()
         if np.isnan(limits).any():
             doubts.append(f"A limit of {profile.name} is missing, since its profile could not be followed.")
         self.notes += [doubt for doubt in doubts if doubt not in self.notes]
         return limits
 
+    @one_thread
     def profiles(self, names: Iterable[str], quantities: Mapping[str, str] | None = None) -> pd.DataFrame:
         """The "profiles" table of a Fit: the best objective across each free element of these parameters.
 
@@ -172,14 +229,21 @@ class Solution:
         notes: Sequence[str] = (),
         tables: Mapping[str, Any] | None = None,
         plots: Mapping[str, Callable[..., Any]] | None = None,
+        *,
+        likelihood: bool | str = True,
     ) -> Fit:
-        """A Fit with the objective, the checks that were passed, and the optima if they compete."""
+        """A Fit with the objective, the checks that were passed, and the optima if they compete.
+
+        `likelihood` says that the objective is a negative log-likelihood, from which AIC can be had.
+        """
         free, gradient = self._optimum.free, self._optimum.point.gradient
         diagnostics: dict[str, Any] = {
             "parameters": int(np.sum(~self._space.fixed)),
+            "likelihood": likelihood,
             "max_gradient": float(np.abs(gradient[free]).max(initial=0)),
             "starts": self.starts,
             "evaluations": self._problem.evaluations,
+            **self._scatter,
         }
         tables = dict(tables or {})
         if len(self.optima) > 1:

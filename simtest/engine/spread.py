@@ -6,12 +6,17 @@ leaves a linear mixed model, in which the other parameters integrate out in clos
 standard deviation by a sum over a grid, with a flat prior.
 """
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from simtest.contracts.fit import LEVEL
-from simtest.engine.parameters import Vector
+from simtest.engine.arrays import Vector
+from simtest.engine.newton import Optimum
+from simtest.engine.problem import Problem
+from simtest.engine.uncertainty import Uncertainty
 
 GRID = 120
 FARTHEST_PEAK = 3.0
@@ -22,10 +27,31 @@ class Spread:
     """The effects given the data alone, and 95% limits of their standard deviation and their centre."""
 
     mean: Vector
-    covariance: Vector
+    variance: Vector
+    variance_of: Callable[[Vector], float]  # of a weighted sum of the effects
     sd_limits: tuple[float, float]
     centre_mean: float
     centre_se: float
+
+
+def spread_at(problem: Problem, optimum: Optimum, centre: str, sd: str, count: int) -> Spread | None:
+    point, space, factor = optimum.point, problem.space, optimum.point.curvature.conditional
+    level, sigma = optimum.x[space.slices[centre]].item(), math.exp(optimum.x[space.slices[sd]].item())
+    precision = problem.prior_precision(optimum.x, point.mode)
+    if factor is None or precision is None or np.abs(precision * sigma**2 - 1).max() > 1e-8:
+        return None
+    others = optimum.free.copy()
+    for name, parameter in space.parameters.items():
+        # The quadratic holds for parameters of the counts' mean, not for their dispersion.
+        others[space.slices[name]] &= name not in (centre, sd) and parameter.link != "size"
+    bounds = math.exp(space.lower[space.slices[sd]].item()), math.exp(space.upper[space.slices[sd]].item())
+    third = 2 * factor.band.times(factor.values, point.mode - point.mean) / factor.variances
+    second = np.maximum(factor.diagonal - 1 / sigma**2, 1e-12)[:count]
+    third = np.clip(third[:count], -second, second)  # as for any count, whatever its dispersion
+    reduced = point.curvature.reduced(others)
+    given = Uncertainty(reduced, np.linalg.inv(reduced.hessian), len(others) + len(point.mode))
+    covariance = given.matrix(len(others) + np.arange(count))
+    return unknown_spread(point.mode[:count], covariance, second, third, level, sigma, bounds)
 
 
 def unknown_spread(
@@ -80,5 +106,10 @@ def unknown_spread(
     lower, upper = np.interp([tail, 1 - tail], np.cumsum(weight) - weight / 2, grid)
     centre_se = np.sqrt(weight @ (centre_variance + (move - weight @ move) ** 2))
     return Spread(
-        centre + axes @ mean, axes @ total @ axes.T, (lower, upper), centre + weight @ move, centre_se
+        centre + axes @ mean,
+        np.sum(axes @ total * axes, axis=1),
+        lambda weights: float(weights @ axes @ total @ (weights @ axes)),
+        (lower, upper),
+        centre + weight @ move,
+        centre_se,
     )

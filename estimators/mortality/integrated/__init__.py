@@ -199,5 +199,5 @@ def _biomass(solution: Solution, table: TagTable, catch: Floats) -> Estimate:
     n, fished = table.periods, catch > 0
     log_mean = solution.effects_conditional_covariance.diagonal() / 2 - solution.effects_mean
     parts = np.exp(log_mean[:n]) * fished / fished.sum()
-    variance = parts @ solution.spread("level", "F_sigma", n).covariance @ parts
+    variance = solution.spread("level", "F_sigma", n).variance_of(parts)
     return wald("exploitable_biomass", parts.sum(), np.sqrt(variance), scale="log")

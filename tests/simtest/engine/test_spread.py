@@ -26,7 +26,7 @@ def test_a_normal_model_matches_quadrature_wherever_it_was_linearised(sd):
     spread = unknown_spread(mode, np.diag(variance), 1 / SE**2, np.zeros(8), 0.8, sd, (0.001, 8))
     total, first, second = integrate.quad_vec(first_school, 0.001, 8)[0]
     assert spread.mean[0] == pytest.approx(first / total, rel=1e-3)
-    assert spread.covariance[0, 0] == pytest.approx(second / total - (first / total) ** 2, rel=1e-3)
+    assert spread.variance[0] == pytest.approx(second / total - (first / total) ** 2, rel=1e-3)
     assert integrate.quad_vec(first_school, 0.001, spread.sd_limits[1])[0][0] / total == pytest.approx(
         0.975, abs=1e-3
     )
