@@ -48,7 +48,9 @@ class BlockFormulas(NamedTuple):
         k, n = self.shape.parameters, self.shape.effects
         return packed[:k], packed[k : k + n], packed[k + n :].reshape(-1, self.shape.width)
 
-    def _apply(self, formula: Callable[..., Tree], x: jax.Array, own: jax.Array, rows: Tree, data: Tree) -> Tree:
+    def _apply(
+        self, formula: Callable[..., Tree], x: jax.Array, own: jax.Array, rows: Tree, data: Tree
+    ) -> Tree:
         shared, met = natural(self.shape.shared, x, jnp), self.shape.met
 
         def one(own: jax.Array, row: Tree) -> Tree:
@@ -62,7 +64,9 @@ class BlockFormulas(NamedTuple):
         return self._apply(formula, x, own, rows, data)
 
     def _blocks(self, x: jax.Array, own: jax.Array, rows: Tree, data: Tree) -> jax.Array:
-        return jnp.sum(rows["weight"][:, None] * self._apply(self.block, x, own, rows, data).reshape(len(own), -1))
+        return jnp.sum(
+            rows["weight"][:, None] * self._apply(self.block, x, own, rows, data).reshape(len(own), -1)
+        )
 
     def _rest(self, x: jax.Array, u: jax.Array, data: Tree) -> jax.Array:
         p = natural(self.shape.shared, x, jnp)
@@ -73,7 +77,9 @@ class BlockFormulas(NamedTuple):
         """The sum of `work`'s first result, and its second by block. A batch fits the processor's cache."""
         if len(by_block[0]) == self.shape.batch:
             return work(*by_block)
-        batches = jax.tree.map(lambda a: a.reshape(len(a) // self.shape.batch, self.shape.batch, *a.shape[1:]), by_block)
+        batches = jax.tree.map(
+            lambda a: a.reshape(len(a) // self.shape.batch, self.shape.batch, *a.shape[1:]), by_block
+        )
         sums, each = lax.map(lambda batch: work(*batch), batches)
         return (
             jax.tree.map(lambda a: a.sum(axis=0), sums),
@@ -95,13 +101,19 @@ class BlockFormulas(NamedTuple):
         directions = 1.0 * (jnp.arange(len(u)) % colours == jnp.arange(colours)[:, None])
         return first, along_each(lambda direction: change(direction)[1], directions)
 
-    def _block_rows(self, count: int, x: jax.Array, own: jax.Array, rows: Tree, data: Tree) -> tuple[Tree, Tree]:
+    def _block_rows(
+        self, count: int, x: jax.Array, own: jax.Array, rows: Tree, data: Tree
+    ) -> tuple[Tree, Tree]:
         """One pass moves the k-th variable of every block, so the passes number a block's variables."""
-        first, change = jax.linearize(lambda own: jax.value_and_grad(self._blocks, 1)(x, own, rows, data), own)
+        first, change = jax.linearize(
+            lambda own: jax.value_and_grad(self._blocks, 1)(x, own, rows, data), own
+        )
         one = lambda direction: change(jnp.broadcast_to(direction, own.shape))[1]  # noqa: E731
         return first, jax.vmap(one, out_axes=1)(jnp.eye(count, self.shape.width))
 
-    def own_derivatives(self, colours: int, packed: jax.Array, rows: Tree, data: Tree) -> tuple[jax.Array, ...]:
+    def own_derivatives(
+        self, colours: int, packed: jax.Array, rows: Tree, data: Tree
+    ) -> tuple[jax.Array, ...]:
         """f with its gradient in all but the shared parameters and the prior's Hessian; and the blocks' Hessians."""
         x, u, own = self._split(packed)
 

@@ -57,7 +57,9 @@ class BlockProblem(Problem):
         taken = np.minimum(np.arange(size), count - 1)  # the last block is repeated, with no weight
         rows = jax.tree.map(lambda values: values[taken], blocks)
         self._own, self._count = own[:count], count
-        self._packing = np.concatenate([self._shared, self._size + np.arange(effects.size), own[taken].ravel()])
+        self._packing = np.concatenate(
+            [self._shared, self._size + np.arange(effects.size), own[taken].ravel()]
+        )
         self._arrays = uploaded(({"weight": 1.0 * (np.arange(size) < count), "data": rows}, dict(data)))
         shared = tuple(entry for entry in space.layout if space.parameters[entry[0]].index is None)
         self._formulas = BlockFormulas(*terms, Shape(shared, local, effects.size, self._met, batch))
@@ -154,7 +156,9 @@ class BlockProblem(Problem):
         slopes = self._unpacked(self._run(self._formulas.laplace_gradient, np.append(given, np.zeros(spare))))
         return slopes[: self._size], slopes[self._size :]
 
-    def _curvature(self, packed: Vector, found: Derivatives, factor: Factor | None) -> tuple[Vector, Curvature]:
+    def _curvature(
+        self, packed: Vector, found: Derivatives, factor: Factor | None
+    ) -> tuple[Vector, Curvature]:
         """The gradient of f in the parameters, and its Hessian with the effects following their mode."""
         size, shared, total = self._size, self._shared, self._size + self.effects.size
         rows = self._code.run("shared", self._formulas.shared_derivatives, packed, *self._arrays)
@@ -162,7 +166,9 @@ class BlockProblem(Problem):
         gradient, rows = rows[0, :size], rows[1:]
         if size - len(shared) > FEW:
             inner, whole = self._of_all
-            return gradient, Bordered(whole.band, whole.values(found.prior, found.blocks), inner, shared, rows, factor)
+            return gradient, Bordered(
+                whole.band, whole.values(found.prior, found.blocks), inner, shared, rows, factor
+            )
         local = np.bincount(self._local_places, found.blocks[:, self._met :].ravel(), size * total)
         joint = local.reshape(size, total).astype(float, copy=False)
         joint[:, shared] = rows[:, :size].T
@@ -215,7 +221,9 @@ class _Assembly:
         return values
 
 
-def _own_variables(space: Space, index: Integers | None, blocks: Mapping[str, ArrayLike]) -> tuple[Integers, Layout]:
+def _own_variables(
+    space: Space, index: Integers | None, blocks: Mapping[str, ArrayLike]
+) -> tuple[Integers, Layout]:
     """Each block's effects and local parameters, and the layout of the latter."""
     parts, layout = [] if index is None else [len(space.start) + index], []
     for name, parameter in space.parameters.items():
@@ -227,7 +235,9 @@ def _own_variables(space: Space, index: Integers | None, blocks: Mapping[str, Ar
         raise ValueError("a model of blocks needs effects, or a Parameter with an `index`")
     counts = {len(rows) for rows in (*parts, *jax.tree.leaves(blocks))}
     if len(counts) > 1 or 0 in counts:
-        raise ValueError(f"each `index` and array of the blocks needs a row per block, but they have {sorted(counts)}")
+        raise ValueError(
+            f"each `index` and array of the blocks needs a row per block, but they have {sorted(counts)}"
+        )
     return np.concatenate(parts, axis=1), tuple(layout)
 
 

@@ -29,7 +29,10 @@ def coupling(times: Callable[[Vector], Vector], size: int) -> Coupling:
         partner = np.where(inside, partner, own)
         entries = np.array([times(1.0 * (own % colours == c)) for c in range(colours)]) * inside
         terms = entries * test[partner]
-        if colours == size or not (np.abs(terms.sum(axis=0) - wanted) > 1e-10 * np.abs(terms).sum(axis=0)).any():
+        if (
+            colours == size
+            or not (np.abs(terms.sum(axis=0) - wanted) > 1e-10 * np.abs(terms).sum(axis=0)).any()
+        ):
             return Coupling(colours, partner, inside & ((entries != 0) | (partner == own)))
         reach = max(1, 2 * reach)
 

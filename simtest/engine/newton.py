@@ -138,7 +138,9 @@ def _secant(move: Vector, before: Point, after: Point, missing: Vector | None, f
     """`missing`, with the symmetric rank-one update that explains the change in gradient which it does not."""
     border, learnt = after.curvature.border, 0.0 if missing is None else missing
     known = after.curvature if missing is None else after.curvature.plus(border, 2 * missing)
-    residual = (after.gradient - before.gradient - (before.curvature.times(move) + known.times(move)) / 2) * free
+    residual = (
+        after.gradient - before.gradient - (before.curvature.times(move) + known.times(move)) / 2
+    ) * free
     scale = root_of((before.curvature.diagonal() + known.diagonal()) / 2)
     overlap, unexplained, length = residual @ move, residual / scale, move * scale
     if overlap**2 <= 1e-4 * (unexplained @ unexplained) * (length @ length):

@@ -26,7 +26,9 @@ def checked(problem: Problem, optimum: Optimum) -> Uncertainty:
     if np.isinf(optimum.distance):
         raise NotConverged("the likelihood cannot be evaluated at the starting values")
     if broke_down(problem, optimum):
-        raise NotConverged("Laplace's approximation breaks down, since the random effects have no single mode")
+        raise NotConverged(
+            "Laplace's approximation breaks down, since the random effects have no single mode"
+        )
     if not optimum.converged:
         steepest = names((point.gradient / root_of(point.curvature.diagonal()))[free], np.flatnonzero(free))
         raise NotConverged(f"the search stopped where the likelihood still rises, most of all in {steepest}")
@@ -43,13 +45,19 @@ def checked(problem: Problem, optimum: Optimum) -> Uncertainty:
         if reduced.factor.lowest < SADDLE:
             raise NotConverged(f"the search ended on a saddle in {names(inflation, reduced.inner[local])}")
         # An effect that counts pin down may trade with a local parameter, and only its prior part them.
-        if not reduced.factor.definite or inflation.max() > (1 / SINGULAR if problem.exact_curvature else 1e11):
+        if not reduced.factor.definite or inflation.max() > (
+            1 / SINGULAR if problem.exact_curvature else 1e11
+        ):
             raise NotIdentifiable(f"the data cannot separate {names(inflation**0.5, reduced.inner[local])}")
     values, vectors = np.linalg.eigh(scaled)
     if (values < SADDLE).any():
-        raise NotConverged(f"the search ended on a saddle in {names(*_whole(reduced, vectors[:, :1], optimum))}")
+        raise NotConverged(
+            f"the search ended on a saddle in {names(*_whole(reduced, vectors[:, :1], optimum))}"
+        )
     if (flat := values < (SINGULAR if problem.exact_curvature else 10 * SINGULAR)).any():
-        raise NotIdentifiable(f"the data cannot separate {names(*_whole(reduced, vectors[:, flat], optimum))}")
+        raise NotIdentifiable(
+            f"the data cannot separate {names(*_whole(reduced, vectors[:, flat], optimum))}"
+        )
     outer = (vectors / values) @ vectors.T / scale / scale[:, None]
     return Uncertainty(reduced, outer, max(len(free), reduced.inner.max(initial=-1) + 1))
 
@@ -58,7 +66,9 @@ def _whole(reduced: Reduced, directions: Vector, optimum: Optimum) -> tuple[Vect
     """How far parameters move in these directions of the outer ones, without their units, and which they are."""
     local = reduced.inner < len(optimum.x)
     scale = root_of(optimum.point.curvature.diagonal())[reduced.inner[local], None]
-    moves = np.concatenate([directions, scale * reduced.slopes[local] @ (directions / reduced.scale[:, None])])
+    moves = np.concatenate(
+        [directions, scale * reduced.slopes[local] @ (directions / reduced.scale[:, None])]
+    )
     return np.abs(moves).max(axis=1), np.concatenate([reduced.outer, reduced.inner[local]])
 
 
@@ -68,7 +78,11 @@ def _whole_curvature(problem: Problem, optimum: Optimum) -> Curvature:
     Its entries between two local parameters are left out, as they are slight and fall off with distance. That
     lets many of those be moved at once, and the differences number the same for any size of data.
     """
-    curvature, change, local = optimum.point.curvature, optimum.point.change, optimum.free & problem.space.local
+    curvature, change, local = (
+        optimum.point.curvature,
+        optimum.point.change,
+        optimum.free & problem.space.local,
+    )
     if problem.exact_curvature or change is None:
         return curvature
 
@@ -83,6 +97,8 @@ def _whole_curvature(problem: Problem, optimum: Optimum) -> Curvature:
     diagonal = np.zeros(size)
     for first in range(min(PROBES, len(elements))):
         direction, together = np.zeros(size), elements[first::PROBES]
-        direction[together] = (-1.0) ** np.arange(len(together))  # so that what neighbours add tends to cancel
+        direction[together] = (-1.0) ** np.arange(
+            len(together)
+        )  # so that what neighbours add tends to cancel
         diagonal += direction * missing(direction)
     return curvature.plus(shared, rows, diagonal)

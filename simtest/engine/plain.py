@@ -75,7 +75,9 @@ class IndividualFormulas(NamedTuple):
         sums = [summed(part) for part in each[:3]]
         if self.nll:
             first, hessian = _second_order(self.nll, self.layout, x, arrays["data"])
-            sums = [a + b for a, b in zip(sums, (*first, unless_gradient_only(iterations, hessian)), strict=True)]
+            sums = [
+                a + b for a, b in zip(sums, (*first, unless_gradient_only(iterations, hessian)), strict=True)
+            ]
         return each._replace(objective=sums[0], gradient=sums[1], curvature=sums[2])
 
 

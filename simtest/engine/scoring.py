@@ -15,7 +15,9 @@ STALE = 0.03  # a move in any linked parameter after which the information is wo
 
 
 class ScoringProblem(Problem):
-    def __init__(self, nll: Formula, signals: Formula, codes: ByShape[Code], space: Space, data: Tree) -> None:
+    def __init__(
+        self, nll: Formula, signals: Formula, codes: ByShape[Code], space: Space, data: Tree
+    ) -> None:
         super().__init__(space)
         layout = space.layout
 
@@ -33,7 +35,9 @@ class ScoringProblem(Problem):
 
         self._slope, self._jacobian, self._data = slope, jacobian, uploaded(data)
         self._code = codes.get(layout, self._data, lambda: Code(witness, (space.start, self._data), layout))
-        self._known: tuple[Vector, Vector] | None = None  # where the information was worked out, and its value
+        self._known: tuple[Vector, Vector] | None = (
+            None  # where the information was worked out, and its value
+        )
 
     def evaluate(self, x: Vector, effects: Vector, slack: float = EXACT) -> Point:
         self.evaluations += 1

@@ -20,7 +20,10 @@ RESCUES = 3  # scattered starts, tried only if no other gives a solution
 
 
 def solve(
-    problem: Problem, derive: Callable[[Vector], Derived], alternatives: Iterable[Mapping[str, ArrayLike]] | Alternatives, advice: str
+    problem: Problem,
+    derive: Callable[[Vector], Derived],
+    alternatives: Iterable[Mapping[str, ArrayLike]] | Alternatives,
+    advice: str,
 ) -> Solution:
     space = problem.space
     solutions: list[Solution] = []

@@ -33,7 +33,11 @@ class Solution:
     """
 
     def __init__(
-        self, problem: Problem, optimum: Optimum, uncertainty: Uncertainty, derive: Callable[[Vector], Derived]
+        self,
+        problem: Problem,
+        optimum: Optimum,
+        uncertainty: Uncertainty,
+        derive: Callable[[Vector], Derived],
     ) -> None:
         self._problem, self._optimum, self._space = problem, optimum, problem.space
         self._uncertainty, self._derive, self._size = uncertainty, derive, len(optimum.x)
@@ -65,7 +69,9 @@ class Solution:
         """Allow for overdispersion: multiply every variance by `c_hat`, if that is above 1, and use Student's t."""
         self._scatter = {"c_hat": c_hat, "df": df}
         if math.isinf(df):
-            self.notes.append("The counts are too few to measure overdispersion, and the intervals allow for none.")
+            self.notes.append(
+                "The counts are too few to measure overdispersion, and the intervals allow for none."
+            )
         if c_hat > 1:
             self._uncertainty, self._covariance, self.df = self._uncertainty.times(c_hat), None, df
             self.notes.append(f"Variances are multiplied by ĉ = {c_hat:.2f}, for overdispersion ({df:g} df).")

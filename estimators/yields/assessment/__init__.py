@@ -115,7 +115,7 @@ def assessment(data: Observations, settings: AssessmentSettings) -> Fit:
         if len(periods) < len(years):
             arrays[name] = periods
     arrays["curve"], arrays["dome"] = _curves(settings, landings, arrays)
-    solution = MODEL.score(
+    solution = MODEL.fit(
         _parameters(settings, arrays, landings.fleets),
         arrays,
         advice="Check growth, and try logistic selectivity or a fixed M",

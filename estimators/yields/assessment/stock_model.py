@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from simtest.engine.scoring import Scoring
+from simtest.engine import Scoring
 
 from ...common.arrays import Arrays
 

@@ -6,7 +6,15 @@ import pytest
 from scipy import stats
 
 from simtest import NotIdentifiable
-from simtest.engine import Blocks, Effects, Likelihood, Parameter, RandomEffects, negative_binomial_nll, normal_nll
+from simtest.engine import (
+    Blocks,
+    Effects,
+    Likelihood,
+    Parameter,
+    RandomEffects,
+    negative_binomial_nll,
+    normal_nll,
+)
 
 GROUPS, LAGS = 130, 4
 PERIODS = GROUPS + LAGS - 1
@@ -35,7 +43,12 @@ PLAIN = Likelihood(lambda p, data: poisson(p | {"F": p["F"][PERIOD]}, data, {}),
 
 def parameters(local, fixed=(0,)):
     return {
-        "F": Parameter(np.full(PERIODS, 30.0), link="log", fixed=np.isin(np.arange(PERIODS), fixed), index=PERIOD if local else None),
+        "F": Parameter(
+            np.full(PERIODS, 30.0),
+            link="log",
+            fixed=np.isin(np.arange(PERIODS), fixed),
+            index=PERIOD if local else None,
+        ),
         "M": Parameter(0.1, 0, 5),
         "own": Parameter(np.ones(GROUPS), 0.01, 100, "log", index=np.arange(GROUPS) if local else None),
     }
@@ -46,14 +59,26 @@ def table(rows):
 
 
 def test_local_parameters_give_what_a_plain_hessian_gives():
-    banded, plain = LOCAL.fit(parameters(True), {}, {"y": COUNTS}), PLAIN.fit(parameters(False), {"y": COUNTS})
+    banded, plain = (
+        LOCAL.fit(parameters(True), {}, {"y": COUNTS}),
+        PLAIN.fit(parameters(False), {"y": COUNTS}),
+    )
     assert banded.objective == pytest.approx(plain.objective, abs=1e-6)
     assert [row.at_bound for row in banded.estimates("own")[:4]] == [True, True, True, False]
-    for name, labels in [("F", None), ("M", None), ("own", None), ("Z", [""] * PERIODS), ("mean", None), ("first", None)]:
+    for name, labels in [
+        ("F", None),
+        ("M", None),
+        ("own", None),
+        ("Z", [""] * PERIODS),
+        ("mean", None),
+        ("first", None),
+    ]:
         ours, theirs = (table(solution.estimates(name, labels=labels)) for solution in (banded, plain))
         np.testing.assert_allclose(ours, theirs, rtol=1e-4)
     np.testing.assert_allclose(banded.covariance, plain.covariance, atol=1e-6)
-    assert banded.variance({"F": np.full(PERIODS, 1 / PERIODS)}) == pytest.approx(plain.estimates("mean")[0].se ** 2, rel=1e-4)
+    assert banded.variance({"F": np.full(PERIODS, 1 / PERIODS)}) == pytest.approx(
+        plain.estimates("mean")[0].se ** 2, rel=1e-4
+    )
     # At the optimum of a Poisson model with a level for each period, the totals agree but for what bounds hold.
     assert np.exp(banded.by_block(log_mean)).sum() == pytest.approx(COUNTS.sum(), abs=2)
 
@@ -79,7 +104,11 @@ def test_widening_multiplies_every_variance_and_uses_students_t():
 
 @pytest.mark.parametrize(
     ("index", "message"),
-    [(np.arange(3), "a row per block"), (np.arange(GROUPS) + 1, "must lie from 0"), (np.ones(GROUPS), "whole number")],
+    [
+        (np.arange(3), "a row per block"),
+        (np.arange(GROUPS) + 1, "must lie from 0"),
+        (np.ones(GROUPS), "whole number"),
+    ],
 )
 def test_an_index_that_jax_would_misread_is_refused(index, message):
     with pytest.raises(ValueError, match=message):
@@ -110,7 +139,9 @@ def test_a_random_walk_has_the_likelihood_and_smoother_of_its_closed_form(lag):
     x, h = np.log([solution.values["noise"], solution.values["step"]]), 1e-3 * np.eye(2)
     assert solution.objective == pytest.approx(exact(x), abs=1e-7)
     assert [(exact(x + d) - exact(x - d)) / 2e-3 for d in h] == pytest.approx([0, 0], abs=3e-3)
-    hessian = [[exact(x + a + b) - exact(x + a - b) - exact(x - a + b) + exact(x - a - b) for a in h] for b in h]
+    hessian = [
+        [exact(x + a + b) - exact(x + a - b) - exact(x - a + b) + exact(x - a - b) for a in h] for b in h
+    ]
     np.testing.assert_allclose(np.linalg.inv(solution.covariance), np.array(hessian) / 4e-6, rtol=1e-3)
     prior = solution.values["step"] ** 2 * steps
     gain = prior @ np.linalg.inv(total(*x))
@@ -129,13 +160,21 @@ def lognormal(p, u, data):
 
 
 MIXED = RandomEffects(counts, lognormal)
-SHARED = RandomEffects(lambda p, u, group, data: counts(p | {"own": p["own"][group["number"]]}, u, group, data), lognormal)
+SHARED = RandomEffects(
+    lambda p, u, group, data: counts(p | {"own": p["own"][group["number"]]}, u, group, data), lognormal
+)
 
 
 def mixed(model, local):
-    start = parameters(local) | {"level": Parameter(30, link="log"), "sd": Parameter(0.3, 0.01, 5, "log"), "size": Parameter(50, link="size", fixed=True)}
+    start = parameters(local) | {
+        "level": Parameter(30, link="log"),
+        "sd": Parameter(0.3, 0.01, 5, "log"),
+        "size": Parameter(50, link="size", fixed=True),
+    }
     del start["F"]
-    return model.fit(start, {}, Effects(np.full(PERIODS, 3.5), {"y": COUNTS, "number": np.arange(GROUPS)}, PERIOD))
+    return model.fit(
+        start, {}, Effects(np.full(PERIODS, 3.5), {"y": COUNTS, "number": np.arange(GROUPS)}, PERIOD)
+    )
 
 
 def test_local_parameters_beside_effects_give_what_shared_ones_give():
