@@ -1,7 +1,7 @@
 """A "fitted" table as arrays, with what its estimator left unsaid worked out."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from numbers import Real
 from typing import TypeAlias
@@ -49,6 +49,10 @@ class Cells:
     @property
     def standardised(self) -> Floats:
         return (self.observed - self.fitted) / np.sqrt(self.variance)
+
+    def where(self, chosen: NDArray[np.bool_]) -> "Cells":
+        arrays = {name: value[chosen] for name, value in vars(self).items() if isinstance(value, np.ndarray)}
+        return replace(self, **arrays)  # type: ignore[arg-type]
 
 
 def cells_of(table: pd.DataFrame) -> Cells:

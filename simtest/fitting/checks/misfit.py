@@ -11,11 +11,13 @@ from simtest.contracts.numbers import listed, number, p_value
 from simtest.fitting.checks.cells import Cells
 from simtest.fitting.checks.statistics import Band, Finding, Misfit
 
-# A misfit is warned of if it is sure and matters, or if it is likely and gross.
-SURE, LIKELY = 0.004, 0.02
+# A misfit is warned of if it is sure and matters, or if it is likely and gross. A trend with time at liberty
+# is the usual sign of a wrong F, so it gets most of the false alarms that can be afforded.
+SURE, LIKELY = 0.004, 0.025
 MATTERS, GROSS = 0.1, 0.4  # as shares of the fitted counts
 MATTERS_IN_SCATTER = 0.3  # for measurements, in standard deviations of the residuals
 WIDE_SCATTER = 1.5  # times the model's variance
+CLEAR_SLOPE = 2.0  # standard errors
 REMEDIES = {"mixing_period": "a longer mixing_period", "follow_up": "a shorter follow_up"}
 
 
@@ -36,16 +38,16 @@ def misfit_warnings(fit: Fit, cells: Cells, found: Misfit, settings: Collection[
     """The warning that says most about the misfit. A wrong total distorts the trend, and both the scatter."""
     if _counts_against(found.totals, cells):
         yield Caution("totals", _totals(fit, cells, found, settings))
-    elif _counts_against(found.trend, cells):
+    elif _counts_against(found.trend, cells, LIKELY if cells.by_liberty else SURE):
         yield Caution("trend", _trend(fit, cells, found, settings))
     elif found.scatter.p < SURE and found.ratio > WIDE_SCATTER and found.scatter.size > MATTERS:
         yield Caution("poor_fit", _scatter(cells, found))
 
 
-def _counts_against(finding: Finding, cells: Cells) -> bool:
+def _counts_against(finding: Finding, cells: Cells, level: float = SURE) -> bool:
     if not cells.counts:
         return finding.p < SURE and finding.size > MATTERS_IN_SCATTER
-    return (finding.p < SURE and finding.size > MATTERS) or (finding.p < LIKELY and finding.size > GROSS)
+    return (finding.p < level and finding.size > MATTERS) or (finding.p < LIKELY and finding.size > GROSS)
 
 
 def _totals(fit: Fit, cells: Cells, found: Misfit, settings: Collection[str]) -> str:
@@ -63,7 +65,15 @@ def _totals(fit: Fit, cells: Cells, found: Misfit, settings: Collection[str]) ->
         text += f", with {_contrast(cells, worst)}"
     if not cells.by_liberty:
         return f"{text}. Check the assumed values, or try a model with more freedom."
-    return f"{text}. This happens when {_decline(fit, settings, faster=fitted > observed)}"
+    # A model can match too fast a decline by raising F, and then gives too many returns with no trend to see.
+    raised = fitted > observed and (found.slope < CLEAR_SLOPE or _fishing_dominates(fit))
+    return f"{text}. This happens when {_decline(fit, settings, faster=raised or found.slope < -CLEAR_SLOPE)}"
+
+
+def _fishing_dominates(fit: Fit) -> bool:
+    M = fit.assumed["M"].value if "M" in fit.assumed else None
+    F = [row.estimate for row in fit.rows if row.quantity == "F_mean" and not row.label]
+    return isinstance(M, float) and bool(F) and F[0] > M / 2
 
 
 def _trend(fit: Fit, cells: Cells, found: Misfit, settings: Collection[str]) -> str:
@@ -76,7 +86,7 @@ def _trend(fit: Fit, cells: Cells, found: Misfit, settings: Collection[str]) -> 
             "Look at their plot, and try another form of model or a narrower range of data."
         )
     text = f"The fit misses the returns by time at liberty {evidence}."
-    if abs(found.slope) > 2:
+    if abs(found.slope) > CLEAR_SLOPE:
         return f"{text} It seems that {_decline(fit, settings, faster=found.slope < 0)}"
     return (
         f"{text} Tags may mix slowly, or mortality change with age or time. "

@@ -12,6 +12,9 @@ DENSE = 3.0  # expected fish that a cell needs to stand alone
 POOL = 4.0  # expected fish in each pool of sparser cells, and in a band of x
 # Bands of x end at these shares of the information. The first value of x stands alone, as tags are then unmixed.
 BAND_ENDS = np.array([0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98])
+EXACT = 0.02  # squared residuals as a share of the others'
+STEADY_SHARE = 0.8  # of the trend test's size; the rest goes to other patterns
+FEWEST_SERIES = 5  # from which their differences measure the noise in a trend
 MOST_BANDS, FEWEST_IN_BAND = 6, 4  # of measurements
 
 
@@ -47,7 +50,15 @@ class Misfit(NamedTuple):
 def misfit(cells: Cells, parameters: float) -> Misfit:
     """All three tests, of a model that estimated so many parameters from these cells."""
     with np.errstate(all="ignore"):
-        return (_of_counts if cells.counts else _of_measurements)(cells, parameters)
+        if not cells.counts:
+            return _of_measurements(cells, parameters)
+        if cells.x is not None:
+            # Where each group's first returns have a parameter of their own, they would only dilute the tests.
+            first, squares = cells.x == cells.x.min(), cells.standardised**2
+            taken = int(first.sum())
+            if taken < len(cells) and squares[first].mean() < EXACT * squares.mean():
+                cells, parameters = cells.where(~first), max(parameters - taken, min(parameters, 1))
+        return _of_counts(cells, parameters)
 
 
 def _of_counts(cells: Cells, parameters: float) -> Misfit:
@@ -81,10 +92,25 @@ def _of_counts(cells: Cells, parameters: float) -> Misfit:
     noise = max(1.0, (squares - float(z @ z)) / within) if within >= 3 else 1.0
     noise_df = within if noise > 1 else math.inf
     totals = Finding(min(1.0, _chance(level / noise, 1, noise_df) * tries), gap)
-    p, slope = _trend(z, information, noise, noise_df)
+    between = _between_series(cells.series, band, sums[0] - sums[1], sums[1], information)
+    p, slope = _trend(z, information, max(noise, between), noise_df)
     departure = weighted / information - weighted.sum() / information.sum()
     size = _root((information @ departure**2 - noise * (len(z) - 1)) / information.sum())
     return Misfit(scatter, ratio, totals, Finding(p, size), slope, _described(cells, band, z))
+
+
+def _between_series(
+    series: Integers, band: Integers, excess: Floats, own: Floats, information: Floats
+) -> float:
+    """The variance of the series' own trends over the model's. Fish that stay together make it large."""
+    share = information / information.sum()
+    rank = (np.cumsum(share) - share / 2 - 0.5)[band]
+    score, weight = _sums(series, rank * excess), _sums(series, rank**2 * own)
+    total = weight.sum()
+    if not total**2 >= FEWEST_SERIES * (weight @ weight) > 0:
+        return 1.0
+    apart = score - score.sum() * weight / total
+    return float(apart @ apart / (total - weight @ weight / total))
 
 
 def _unweighted(observed: Floats, mean: Floats, variance: Floats) -> Floats:
@@ -198,7 +224,7 @@ def _trend(z: Floats, information: Floats, noise: float, df: float) -> tuple[flo
     if len(z) == 2:
         return steady, slope
     pattern = _chance(max(z @ z - (np.sqrt(share) @ z) ** 2, 0) / noise, len(z) - 1, df)
-    return min(1.0, 2 * min(steady, pattern)), slope
+    return min(1.0, steady / STEADY_SHARE, pattern / (1 - STEADY_SHARE)), slope
 
 
 def _described(cells: Cells, band: Integers, z: Floats) -> list[Band]:

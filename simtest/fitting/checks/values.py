@@ -1,8 +1,10 @@
 """Estimates that are impossible, on a bound, or about a place or time that returned no tags."""
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from itertools import groupby
 
 import numpy as np
 
@@ -27,7 +29,7 @@ MAY_BE_AT_AN_END = (
     "season_amplitude",
 )
 FISHING = ("F", "tag_exploitation", "tag_recovery_rate")
-MANY_PERIODS = 1 / 3
+MANY_PERIODS, LONG_RUN = 1 / 2, 1 / 4
 FEW_RETURNS, FEW_BESIDE_OTHERS = 10, 0.05
 
 
@@ -52,10 +54,10 @@ def value_warnings(rows: Sequence[Estimate]) -> Iterator[Caution]:
         if "period" not in QUANTITIES.get(quantity, UNCATALOGUED).labels or not own[0].label:
             bound += [row for row in own if not _is_harmless(row)]
             continue
-        every = [row.estimate for row in rows if row.quantity == quantity and row.label]
-        if len(own) <= max(1, MANY_PERIODS * len(every)):
+        every = [row for row in rows if row.quantity == quantity and row.label]
+        if not _are_many(every, {row.label for row in own}):
             continue
-        if quantity in FISHING and max(row.estimate for row in own) <= 0.01 * max(every):
+        if quantity in FISHING and max(r.estimate for r in own) <= 0.01 * max(r.estimate for r in every):
             yield Caution(
                 "no_returns",
                 f"{quantity} is zero in {len(own)} of {len(every)} periods ({own[0].label} to {own[-1].label}), "
@@ -70,6 +72,12 @@ def value_warnings(rows: Sequence[Estimate]) -> Iterator[Caution]:
             f"On a bound, and so not placed by the data: {_values(bound)}. The other estimates and their "
             "intervals take that as known. Fix it at a plausible value, and see how far they move.",
         )
+
+
+def _are_many(periods: Sequence[Estimate], held: set[str]) -> bool:
+    """Chance leaves a thin period empty here and there, which does no harm. Most of them, or a long run, does."""
+    longest = max(len(list(run)) * within for within, run in groupby(row.label in held for row in periods))
+    return len(held) > max(1, MANY_PERIODS * len(periods)) or longest > max(2, LONG_RUN * len(periods))
 
 
 def _is_impossible(row: Estimate) -> bool:
@@ -105,7 +113,7 @@ def place_warnings(rows: Sequence[Estimate], cells: Cells) -> Iterator[Caution]:
     if not few.any():
         return
     expected = np.bincount(cells.series, cells.fitted, len(cells.names))
-    labels = {row.label.partition("/")[0] for row in rows if row.label and not is_nuisance(row.quantity)}
+    labels = {row.label.partition("/")[0] for row in rows if _names_a_place(row)}
     empty = [
         k
         for k in np.flatnonzero(few).tolist()
@@ -120,6 +128,12 @@ def place_warnings(rows: Sequence[Estimate], cells: Cells) -> Iterator[Caution]:
         f"is estimated there rests on almost no returns.{_weight(rows, names)} Tags may not be reported or "
         "reach there. Give reporting by fleet, merge places, or use only the estimates for the others.",
     )
+
+
+def _names_a_place(row: Estimate) -> bool:
+    """Release groups often go by a date or a number, as periods and ages do."""
+    kinds = QUANTITIES[row.quantity].labels if row.quantity in QUANTITIES else "region"
+    return bool(row.label and re.search("region|fleet", kinds) and not re.match(r"\d{4}(-|/|$)", row.label))
 
 
 def _weight(rows: Sequence[Estimate], names: list[str]) -> str:
