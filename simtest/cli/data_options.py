@@ -13,7 +13,7 @@ Data = Annotated[
     str,
     typer.Argument(
         metavar="DATA",
-        help="A folder, workbook, CSV, MULTIFAN-CL or Stock Synthesis file, or a bundled data set.",
+        help="A folder, a workbook, a table, an assessment's folder or file, or a bundled data set.",
     ),
 ]
 
@@ -23,8 +23,27 @@ def _flag(kind: Any, metavar: str, help: str) -> Any:
 
 
 _FLAGS = {
+    "only": _flag(
+        list[str] | None,
+        "COLUMN=VALUES",
+        "Keep the releases that match, and their recaptures: species=BET,YFT or date=2005..2007. May be repeated.",
+    ),
+    "drop_bad": _flag(str | None, "FILE", "Set bad rows and values aside, and list them in this CSV file."),
+    "regions": _flag(
+        list[str] | None, "FILE|NAME=W,E,S,N", "Regions from positions, by GeoJSON or boxes. May be repeated."
+    ),
+    "merge": _flag(
+        list[str] | None,
+        "FILE|region:1,2=west",
+        "Merge regions or fleets, by a table of names. May be repeated.",
+    ),
+    "rows": _flag(
+        str | None, "releases|recaptures", "What each row is, in a lone sheet that leaves it open."
+    ),
     "column": _flag(
-        list[str] | None, "YOURS=NAME", "Read your heading as one of simtest's. May be repeated."
+        list[str] | None,
+        "YOURS=NAME",
+        "Read your heading as one of simtest's, or as `ignore`. May be repeated.",
     ),
     "column_map": _flag(str | None, "FILE", "A TOML file of such pairs."),
     "dates": _flag(str | None, "dmy|mdy|ymd", "The order in dates such as 03/04/2005."),
@@ -32,7 +51,11 @@ _FLAGS = {
     "encoding": _flag(str | None, "NAME", "The files' encoding, such as cp850."),
     "end": _flag(str | None, "DATE", "The study's last day or month, if not the last date in the data."),
     "season_months": _flag(int | None, "N", "Months in a time step of an assessment's file."),
-    "model_year": _flag(str | None, "N=DATE", "For Stock Synthesis years that are quarters: 13=1950-Q1."),
+    "model_year": _flag(
+        str | None,
+        "N=DATE",
+        "Dates a Stock Synthesis year that is a quarter, or MARK's occasions: 13=1950-Q1.",
+    ),
 }
 
 
@@ -51,9 +74,14 @@ def _reading(flags: dict[str, Any]) -> dict[str, Any]:
     from simtest.files.headings import load_map
 
     columns = load_map(flags.pop("column_map")) | pairs("--column", flags.pop("column"), "Fecha=date")
-    return {
-        name: value for name, value in (flags | {"columns": columns or None}).items() if value is not None
-    }
+    only: dict[str, list[str]] = {}
+    for text in flags["only"] or ():
+        name, _, values = (part.strip() for part in text.partition("="))
+        if not name or not values:
+            raise InputError(f"--only {text}: expected a column and its values, such as --only species=BET")
+        only.setdefault(name, []).append(values)
+    given = flags | {"columns": columns, "only": only}
+    return {name: value for name, value in given.items() if value not in (None, [], {})}
 
 
 def reads_data(command: Callable[..., None]) -> Callable[..., None]:

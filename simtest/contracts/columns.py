@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -12,8 +12,15 @@ from simtest.contracts.dates import DATE_FORMS, parse_date
 from simtest.contracts.errors import InputError
 from simtest.contracts.tables import TABLES, Column
 
-# Told of each fault: the table, a mask of its rows, and the cause for a row's position.
-Complaint = Callable[[str, NDArray[np.bool_], Callable[[int], str]], None]
+
+class Complaint(Protocol):
+    """Told of each fault: a mask of the table's rows, the cause for a row's position, the kind of fault in a
+    few words, and the columns at fault, unless it is the whole row.
+    """
+
+    def __call__(
+        self, table: str, rows: NDArray[np.bool_], cause: Callable[[int], str], kind: str, *columns: str
+    ) -> None: ...
 
 
 @dataclass(frozen=True)
@@ -66,7 +73,7 @@ def typed(table: str, frame: pd.DataFrame, source: Source, complain: Complaint) 
     if "count" in schema:
         counts = columns.setdefault("count", np.ones(len(frame)))
         if "count" in frame:
-            complain(table, frame["count"].isna().to_numpy(), lambda row: "count is blank")
+            complain(table, frame["count"].isna().to_numpy(), lambda row: "count is blank", "count is blank")
         columns["count"] = np.where(np.isnan(counts), 0.0, counts)
     return pd.DataFrame(columns, index=frame.index, copy=False)
 
@@ -98,7 +105,14 @@ def _numbers(table: str, values: pd.Series, column: Column, complain: Complaint)
         codes, distinct = factorized(values)
         numbers = np.array([*map(_number, distinct), np.nan])[codes]
     unread = values.notna().to_numpy() & ~np.isfinite(numbers)
-    complain(table, unread, lambda row: f"{values.name} is {str(values.iloc[row])!r}, which is not a number")
+    name = str(values.name)
+    complain(
+        table,
+        unread,
+        lambda row: f"{name} is {str(values.iloc[row])!r}, which is not a number",
+        f"{name} is not a number",
+        name,
+    )
     outside = ~unread & ((numbers < column.lower) | (numbers > column.upper))
     if column.whole:
         outside |= np.nan_to_num(numbers, posinf=0, neginf=0) % 1 != 0
@@ -107,7 +121,8 @@ def _numbers(table: str, values: pd.Series, column: Column, complain: Complaint)
         rule = f"must be from {column.lower:g} to {column.upper:g}"
     else:
         rule = "must be above zero" if column.lower > 0 else "cannot be negative"
-    complain(table, outside, lambda row: f"{values.name} is {numbers[row]:g}, but {rule}")
+    kind = "out of range" if np.isfinite(column.upper) else "zero or less" if column.lower > 0 else "negative"
+    complain(table, outside, lambda row: f"{name} is {numbers[row]:g}, but {rule}", f"{name} is {kind}", name)
     return np.where(unread | outside, np.nan, numbers)
 
 
@@ -127,9 +142,14 @@ def _spans(
 ) -> NDArray[np.int64]:
     """Spans given in a column of their own, as in the tables of other Observations."""
     spans = _numbers(table, values, Column("number", "span"), complain)
-    complain(table, spans % 1 > 0, lambda row: f"{values.name} is {spans[row]:g}, but must be whole months")
+    fault = f"{values.name} does not suit its date", str(values.name).removesuffix("_months")
+    complain(
+        table, spans % 1 > 0, lambda row: f"{values.name} is {spans[row]:g}, but must be whole months", *fault
+    )
     midway = (spans > 0) & (days > days.astype("datetime64[M]"))
-    complain(table, midway, lambda row: f"{values.name} is {spans[row]:g}, so the date must start a month")
+    complain(
+        table, midway, lambda row: f"{values.name} is {spans[row]:g}, so the date must start a month", *fault
+    )
     return np.where(spans > 0, spans, implied).astype(np.int64)
 
 
@@ -153,6 +173,8 @@ def _dates(
         table,
         unread[codes],
         lambda row: f"{values.name} is {str(values.iloc[row])!r}, which is not a date such as {DATE_FORMS}",
+        f"{values.name} is not a date",
+        str(values.name),
     )
     return days[codes], spans[codes]
 

@@ -8,26 +8,77 @@ from simtest.contracts.columns import Complaint
 from simtest.contracts.dates import date_label, last_day, month_number, month_start
 from simtest.contracts.tables import FROM_RELEASE
 
+TAG_NUMBERS = ("tag_id", "tag_id_2")
+_BEFORE_RELEASE = "recaptured before its release", "date"
 
-def joined(releases: pd.DataFrame, recaptures: pd.DataFrame, complain: Complaint) -> pd.DataFrame:
-    """Recaptures with what they lack taken from the release: by tag, then by what a whole group shares."""
-    recaptures = recaptures.copy(deep=False)
-    facts = releases.filter(["tag_id", "date_months", *FROM_RELEASE.values()])
-    if "tag_id" in releases and "tag_id" in recaptures:
-        tags = releases["tag_id"]
-        by_tag = facts[tags.notna() & ~repeated(tags)].set_index("tag_id")
-        _fill(recaptures, by_tag.reindex(recaptures["tag_id"]).reset_index(drop=True))
+
+def release_rows(
+    releases: pd.DataFrame, recaptures: pd.DataFrame, numbers: tuple[str, ...] = TAG_NUMBERS
+) -> NDArray[np.intp]:
+    """The position of each recapture's release, found by either tag number, or -1."""
+    found = np.full(len(recaptures), -1, dtype=np.intp)
+    for put in (releases[name] for name in TAG_NUMBERS if name in releases):
+        if asked := [recaptures[name] for name in numbers if name in recaptures]:
+            rows = np.flatnonzero(put.notna().to_numpy() & ~repeated(put))
+            index = pd.Index(put.iloc[rows])
+            for tags in asked:
+                found = np.where(found < 0, np.append(rows, -1)[index.get_indexer(pd.Index(tags))], found)
+    return found
+
+
+def with_tags_counted(frame: pd.DataFrame, column: str) -> pd.DataFrame:
+    """Where a table has a place for a second number, a row's numbers are its tags, unless it says otherwise."""
+    if "tag_id_2" not in frame or "tag_id" not in frame:
+        return frame
+    counted = frame[list(TAG_NUMBERS)].notna().sum(axis=1).astype(float).replace(0.0, np.nan)
+    return frame.assign(**{column: frame[column].fillna(counted) if column in frame else counted})
+
+
+def joined(
+    releases: pd.DataFrame, recaptures: pd.DataFrame, rows: NDArray[np.intp], complain: Complaint
+) -> pd.DataFrame:
+    """Recaptures with what they lack taken from their release in `rows`, or else from their whole group."""
+    recaptures = with_tags_counted(recaptures, "tags_left").copy(deep=False)
+    facts = releases.filter(["date_months", *FROM_RELEASE.values()])
+    if (rows >= 0).any() or ("tag_id" in releases and "tag_id" in recaptures):
+        own = releases.filter([*facts, *TAG_NUMBERS]).reindex(rows).reset_index(drop=True)
+        if "species" in own and "species" in recaptures:
+            # Taggers know their fish better than finders do.
+            recaptures["species"] = recaptures["species"].mask(own["species"].notna())
+        _fill(recaptures, own)
+        _name_by_first_tag(recaptures, own)
     if "group" in releases and "group" in recaptures:
-        by_group = _shared_by_group(facts.drop(columns="tag_id", errors="ignore"))
-        _fill(recaptures, _by_group(by_group, recaptures["group"]))
+        if not len(rows) or (rows < 0).any():
+            _fill(recaptures, _by_group(_shared_by_group(facts), recaptures["group"]))
         if "date" in releases and "date" in recaptures:
             _check_first_release(releases, recaptures, complain)
     if "date" in recaptures and "release_date" in recaptures:
         _add_days_at_liberty(recaptures, complain)
     if "tags" in recaptures and "tags_left" in recaptures:
         gained = (recaptures["tags_left"] > recaptures["tags"]).to_numpy()
-        complain("recaptures", gained, lambda row: "tags_left is 2, but the fish was released with 1 tag")
+        cause = "tags_left is 2, but the fish was released with 1 tag"
+        complain(
+            "recaptures", gained, lambda row: cause, "more tags left than put on", "tags_left", "tag_id_2"
+        )
     return recaptures
+
+
+def _name_by_first_tag(recaptures: pd.DataFrame, own: pd.DataFrame) -> None:
+    """A fish goes by its release's `tag_id`. Its `tag_id_2` is filled if the second tag came back."""
+    if "tag_id" not in own:
+        return
+    named = own["tag_id"].notna()
+    if "tag_id_2" in own and "tag_id_2" in recaptures:
+        second = recaptures.filter(TAG_NUMBERS).eq(own["tag_id_2"], axis=0).any(axis=1)
+        stray = recaptures["tag_id_2"].mask(named & (recaptures["tag_id_2"] == own["tag_id"]))
+        recaptures["tag_id_2"] = own["tag_id_2"].where(second, stray)
+        if {"tag_type", "second_tag_type", "tags_left"} <= set(
+            recaptures
+        ) and "tag_type_left" not in recaptures:
+            first, other = recaptures["tag_type"].astype("str"), recaptures["second_tag_type"].astype("str")
+            one_of_two = (recaptures["tags_left"] == 1) & other.notna() & (first != other)
+            recaptures["tag_type_left"] = other.where(second, first).where(one_of_two).astype("category")
+    recaptures["tag_id"] = own["tag_id"].where(named, recaptures.get("tag_id", np.nan))
 
 
 def repeated(tags: pd.Series) -> NDArray[np.bool_]:
@@ -41,7 +92,7 @@ def repeated(tags: pd.Series) -> NDArray[np.bool_]:
 
 def unmatched(releases: pd.DataFrame, recaptures: pd.DataFrame) -> NDArray[np.bool_]:
     """Recaptures whose tag and group are both absent from the releases."""
-    keys = [key for key in ("tag_id", "group") if key in releases and key in recaptures]
+    keys = [key for key in (*TAG_NUMBERS, "group") if key in releases and key in recaptures]
     found = np.full(len(recaptures), not keys)
     for key in keys:
         found |= recaptures[key].isin(releases[key].dropna().unique()).to_numpy()
@@ -66,6 +117,7 @@ def _check_first_release(releases: pd.DataFrame, recaptures: pd.DataFrame, compl
         "recaptures",
         undated.to_numpy() & (last_day(caught, spans) < first),
         lambda row: f"recaptured on {date_label(caught[row], spans[row])}, before any release of its group",
+        *_BEFORE_RELEASE,
     )
 
 
@@ -115,6 +167,7 @@ def _add_days_at_liberty(recaptures: pd.DataFrame, complain: Complaint) -> None:
             f"recaptured on {date_label(caught[row], caught_span[row])}, "
             f"before its release on {date_label(freed[row], freed_span[row])}"
         ),
+        *_BEFORE_RELEASE,
     )
     days = (caught - freed) / np.timedelta64(1, "D")
     exact = pd.Series(np.where((caught_span == 0) & (freed_span == 0) & (days >= 0), days, np.nan))

@@ -69,6 +69,7 @@ _RELEASES = {
     "sex": _SEX,
     "tagger": Column("text", "who tagged the fish"),
     "mixing_period": Column("number", "years until these tags have mixed, as an assessment takes it"),
+    "last_period": Column("number", "years at liberty from which an assessment pools all later recaptures"),
 }
 
 TABLES: dict[str, dict[str, Column]] = {
@@ -92,6 +93,7 @@ TABLES: dict[str, dict[str, Column]] = {
         "date": _PERIOD,
         "effort": Column("number", "logged effort, in the fleet's own unit"),
         "catch_t": Column("number", "logged catch in tonnes"),
+        "catch_fish": Column("number", "logged catch in numbers of fish, where it is not weighed"),
         "fleet": _FLEET,
         "region": _REGION,
         "vessel_class": Column("text", "size class of vessel"),

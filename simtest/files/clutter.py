@@ -29,7 +29,13 @@ def name_columns(sheet: Sheet, headings: Headings) -> None:
             if not (row_names and all(str(cell).isdigit() for cell in cells)):
                 kept[position] = f"column_{position + 1}"
     sheet.frame = sheet.frame.iloc[:, list(kept)]
-    sheet.frame.columns = pd.Index(headings.names(sheet.table, list(kept.values()), sheet.name))
+    names = headings.names(sheet.table, list(kept.values()), sheet.name, sheet.alone)
+    sheet.frame.columns, sheet.headings = pd.Index(names), dict(zip(names, kept.values(), strict=True))
+    sheet.guessed = [
+        heading
+        for name, heading in sheet.headings.items()
+        if name in kinds(sheet.table) and name != headings.name(sheet.table, heading)
+    ]
 
 
 def clean_cells(sheet: Sheet) -> None:
@@ -146,7 +152,8 @@ def _totals(sheet: Sheet) -> NDArray[np.bool_]:
         sure |= worded & usual.isna().any(axis=1).to_numpy()
     unlabelled = labels.shape[1] > 0 and labels.iloc[-1].isna().all()
     if (worded[-1] or unlabelled) and len(frame) > 2 and not sure[-1]:
-        sure[-1] = any(_adds_up(frame[name][~sure]) for name in sheet.columns("number"))
+        amounts = sheet.columns("number") + sheet.unknown()
+        sure[-1] = any(_adds_up(frame[name][~sure]) for name in amounts)
     if (kept := worded & ~sure).any():
         where = listed(sheet.line_word, sheet.lines[kept])
         sheet.notes.append(f"{sheet.name}: read a label such as Total as data ({where}); remove any sums.")

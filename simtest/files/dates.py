@@ -9,31 +9,37 @@ import numpy as np
 import pandas as pd
 
 from simtest.contracts.errors import InputError
-from simtest.files.headings import DATE_PARTS, plain
+from simtest.files.headings import DATE_PARTS
 from simtest.files.sheet import Sheet, distinct, recoded
+from simtest.files.sides import plain
 
 ORDERS = ("dmy", "mdy", "ymd")
 
 _MONTH_NAMES = (
     "january february march april may june july august september october november december",
     "enero febrero marzo abril mayo junio julio agosto septiembre octubre noviembre diciembre",
+    "janvier fevrier mars avril mai juin juillet aout septembre octobre novembre decembre",
+    "janeiro fevereiro marco abril maio junho julho agosto setembro outubro novembro dezembro",
 )
 _MONTHS = {
     spelling: number
     for names in _MONTH_NAMES
     for number, name in enumerate(names.split(), 1)
-    for spelling in (name, name[:3])
-} | {"sept": 9, "set": 9, "setiembre": 9}
+    for spelling in (name, name[:3], name[:4])
+    if spelling != "jui"  # juin or juillet
+} | {"setiembre": 9}
 _WEEKDAYS = "monday tuesday wednesday thursday friday saturday sunday".split()  # noqa: SIM905
-_FILLERS = {*_WEEKDAYS, *(day[:3] for day in _WEEKDAYS), "st", "nd", "rd", "th", "of", "de", "del"}
+_FILLERS = {*_WEEKDAYS, *(day[:3] for day in _WEEKDAYS), "st", "nd", "rd", "th", "of", "de", "del", "er"}
 _FILLERS |= {"lunes", "martes", "miercoles", "jueves", "viernes", "sabado", "domingo"}
 
 _ISO = re.compile(r"\d{4}(-\d\d(-\d\d)?)?|\d{4}-\d\d/\d{4}-\d\d")
 _TIME = re.compile(
-    r"(?:T|,?\s+)\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[ap]\.?\s?m\.?)?\s*(?:Z|UTC|GMT|[+-]\d\d:?\d\d)?$",
+    r"(?:T|,?\s+|(?<=[a-z]\d\d):|(?<=\d{4}):)\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[ap]\.?\s?m\.?)?"
+    r"\s*(?:Z|UTC|(?-i:[A-Z]{1,4}T))?\s*(?:[+-]\d\d?(?::?\d\d)?)?$",
     re.I,
 )
 _YEAR_LAST = re.compile(r"(\d\d?)([/.-]) ?(\d\d?)\2 ?(\d\d|\d{4})")
+_DECIMAL_YEAR = re.compile(r"((?:19|20)\d\d)[.,](\d+)")
 _SERIAL = re.compile(r"\d{5}(?:[.,]\d+)?")
 # From 1950 on. Smaller numbers are more likely R's days since 1970 than Excel's since 1900.
 _SERIALS = range(18264, 73051)
@@ -44,10 +50,17 @@ def read_dates(sheets: Sequence[Sheet], order: str | None) -> None:
     """Put each date in ISO form. What is no date stays, for the table's own checks to name."""
     for sheet in sheets:
         _join_parts(sheet)
+        for name in sheet.columns("date"):
+            _read_decimal_years(sheet, name)
     columns = [(s, name) for s in sheets for name in s.columns("date") if s.frame[name].dtype.kind != "M"]
-    possible = [{order} if order else _possible_orders(sheet, name) for sheet, name in columns]
+    possible = [
+        {stated} if (stated := order or sheet.date_order) else _possible_orders(sheet, name)
+        for sheet, name in columns
+    ]
     for (sheet, name), orders in zip(columns, possible, strict=True):
-        in_sheet = [found for (other, _), found in zip(columns, possible, strict=True) if other is sheet]
+        in_sheet = [
+            found for (other, _), found in zip(columns, possible, strict=True) if other.name == sheet.name
+        ]
         chosen = _settled(orders, in_sheet) or _borrowed(sheet, name, orders, _settled(orders, possible))
         guesses: dict[str, tuple[object, str]] = {}
         dates = recoded(sheet.frame[name], partial(_iso, sheet, chosen, guesses))
@@ -55,6 +68,39 @@ def read_dates(sheets: Sequence[Sheet], order: str | None) -> None:
             sheet.notes.append(f"{sheet.place_of(name, value)}: read {name} '{value}' as {read}, {how}.")
         _warn_of_swapped_cells(sheet, name)
         sheet.frame[name] = dates
+
+
+def period_in_heading(heading: object) -> str | None:
+    """The period that a heading such as 2015, X2015, "Recaptured 2015" or "Jan 2015" names."""
+    text = re.sub(r"^(x|y|r|year|rec[a-z]*|ret[a-z]*)[ _.]*(in )?(?=\d{4})", "", _text(heading), flags=re.I)
+    try:
+        period = _from_words(re.sub(r"^(\d{4})\.(\d\d)$", r"\1-\2", text), "dmy")
+    except ValueError:
+        return None
+    return period if "1900" <= period < "2200" else None
+
+
+def _read_decimal_years(sheet: Sheet, column: str) -> None:
+    """Such as 2019.46, unless all of them could be a year and a month, as 2005.10 could."""
+    cells = [] if sheet.frame[column].dtype.kind == "M" else distinct(sheet.frame[column])
+    found = {cell: match for cell in cells if (match := _DECIMAL_YEAR.fullmatch(str(cell)))}
+    telling = [cell for cell, match in found.items() if len(match[2]) > 2 or int(match[2]) > 12]
+    if not telling:
+        return
+    years = {cell: float(f"{match[1]}.{match[2]}") for cell, match in found.items()}
+    if len(found) > sum(len(str(cell)) > 4 for cell in cells) / 2:
+        years |= {cell: float(cell) for cell in cells if re.fullmatch(r"\d{4}", str(cell))}
+    quarters = len(years) > 2 and len({year % 0.25 for year in years.values()}) == 1
+    read = {}
+    for cell, year in years.items():
+        start, stop = date(int(year), 1, 1), date(int(year) + 1, 1, 1)
+        day = start + timedelta(int(year % 1 * (stop - start).days + 1e-6))
+        read[cell] = f"{start.year}-Q{int(year % 1 * 4) + 1}" if quarters else str(day)
+    sheet.notes.append(
+        f"{sheet.place_of(column, telling[0])}: read {column} '{telling[0]}' as {read[telling[0]]}, "
+        "taking it for a decimal year."
+    )
+    sheet.frame[column] = recoded(sheet.frame[column], lambda cell: read.get(cell, cell))
 
 
 def _join_parts(sheet: Sheet) -> None:

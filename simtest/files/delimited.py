@@ -14,10 +14,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from simtest.contracts.errors import InputError
+from simtest.files.heading_rows import HEADING_ROWS, find_header
 from simtest.files.headings import Headings, kinds
 from simtest.files.numbers import sure_mark
-from simtest.files.safe import MISSING, unguarded
-from simtest.files.sheet import HEADING_ROWS, Sheet, heading_row, listed, titles_note
+from simtest.files.safe import MISSING
+from simtest.files.sheet import Sheet, listed, titles_note
 
 _SAMPLE_BYTES = 200_000
 _SAMPLE_ROWS = 1000
@@ -31,16 +32,16 @@ def read_delimited(table: str, path: Path, text: bytes, headings: Headings) -> S
         sample = sample[stated.end() - 1 :]
     separator = stated[1] if stated else _separator(table, path, sample, headings)
     records = list(islice(_records(path, sample, separator), _SAMPLE_ROWS))
-    at = heading_row(table, [cells for _, _, cells in records], headings, str(path))
-    titles = [line for line, _, cells in records[:at] if "".join(cells).strip()]
-    _, skipped, cells = records[at]
-    header = [unguarded(cell.strip()) for cell in cells]
+    found = find_header(table, [cells for _, _, cells in records], headings, str(path))
+    titles = [line for line, _, cells in records[: found.first] if "".join(cells).strip()]
+    at, skipped, header = found.last, records[found.last][1], found.cells
     rows = [cells for _, _, cells in records[at + 1 :] if "".join(cells).strip()]
     if len(text) > _SAMPLE_BYTES:
         rows = rows[:-1]  # it may have been cut short
     if _has_row_names(header, rows, quoted='\n"' in sample):
         header.insert(0, "")
     sheet = Sheet(table, str(path), pd.DataFrame(), np.empty(0, np.int64), "line", separator)
+    sheet.two_sided, sheet.date_order = found.two_sided, found.date_order
     sheet.notes += titles_note(sheet.name, "line", titles)
     known = [kinds(table).get(headings.name(table, heading) or "") for heading in header]
     samples = [{row[i] for row in rows if i < len(row)} for i in range(len(header))]

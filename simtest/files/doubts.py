@@ -1,70 +1,100 @@
-"""Rows that are wrong, or could be read but look wrong: what `simtest check` lists."""
+"""Rows that are wrong, or that disagree with others: what `simtest check` lists."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from simtest.contracts.columns import Source
 from simtest.contracts.dates import date_label, last_day
-from simtest.contracts.linking import repeated, unmatched
-from simtest.contracts.observations import Observations
-from simtest.contracts.tables import TABLES
-from simtest.units import DAYS_PER_YEAR
+from simtest.contracts.linking import release_rows, repeated, unmatched
+from simtest.contracts.observations import TAG_TABLES, Observations
+from simtest.files.draft import Draft, Rows
 
-# Wide enough for any tuna, so that only slips of the pen and of units fall outside.
-SHORTEST_CM, LONGEST_CM = 10, 350
-FASTEST_CM_PER_YEAR = 100
-MEASURING_SLACK_CM = 15
+Level = Literal[
+    "fault",  # stops the data from being read
+    "unknown",  # surely stands for no value, and is read as blank
+    "implausible",  # is read as it stands, with a warning
+    "stray",  # a recapture that cannot be counted
+    "lacking",  # a recapture with no date, which is counted all the same
+    "doubt",  # is only listed
+]
 
 
 @dataclass(frozen=True)
 class Doubt:
-    """Rows of one table with one kind of trouble. Only a fault stops the data from being read."""
+    """Rows of one table with one kind of trouble, which lies in `columns` if it is not the whole row's."""
 
     table: str
+    source: Source
     rows: NDArray[np.intp]
     cause: Callable[[int], str]
-    fault: bool
+    kind: str
+    columns: tuple[str, ...]
+    level: Level
+
+    @property
+    def lines(self) -> NDArray[np.int64]:
+        return self.rows + 1 if self.source.lines is None else self.source.lines[self.rows]
+
+    @property
+    def loses_row(self) -> bool:
+        """A fish still counts as released and caught without its length, position or date of recapture."""
+        needed = ("count", "date") if self.table == "releases" else ("count",)
+        spared = self.table in TAG_TABLES or self.level == "unknown"
+        return not (spared and self.columns) or self.columns[0] in needed
+
+    @property
+    def action(self) -> str:
+        """What setting it aside does."""
+        if self.level in ("lacking", "doubt"):
+            return "kept"
+        if self.loses_row:
+            return "left out" + ", with its recaptures" * (self.table == "releases")
+        return f"kept without {self.columns[0]}"
+
+    def among(self, kept: Rows | None) -> "Doubt":
+        return self if kept is None else replace(self, rows=self.rows[kept[self.rows]])
 
 
 class Doubts(list[Doubt]):
-    def add(self, table: str, rows: ArrayLike, cause: Callable[[int], str], fault: bool = False) -> None:
+    def __init__(self, sources: Mapping[str, Source]) -> None:
+        self._sources = sources
+
+    def add(
+        self,
+        table: str,
+        rows: ArrayLike,
+        cause: Callable[[int], str],
+        kind: str,
+        *columns: str,
+        level: Level = "doubt",
+    ) -> None:
         if np.any(rows):
-            self.append(Doubt(table, np.flatnonzero(np.asarray(rows)), cause, fault))
-
-    def add_fault(self, table: str, rows: ArrayLike, cause: Callable[[int], str]) -> None:
-        self.add(table, rows, cause, fault=True)
-
-    def look_over(self, data: Observations) -> None:
-        for look in (_tags, _counts, _lengths, _growth, _disagreements, _repeated_effort):
-            look(data, self)
+            self.append(
+                Doubt(
+                    table, self._sources[table], np.flatnonzero(np.asarray(rows)), cause, kind, columns, level
+                )
+            )
 
 
-def _length_columns(data: Observations) -> list[tuple[str, str]]:
-    return [
-        (table, name)
-        for table, frame in data.tables.items()
-        for name in TABLES[table]
-        if name.endswith("_cm") and name in frame
-    ]
+def find_doubts(data: Observations, draft: Draft, doubts: Doubts) -> None:
+    _tags(data, draft, doubts)
+    for look in (_undated, _counts, _disagreements, _repeated_effort):
+        look(data, doubts)
 
 
-def _look_like_mm(lengths: pd.Series) -> bool:
-    return bool((lengths > LONGEST_CM).sum() > lengths.count() / 2)
+def _undated(data: Observations, doubts: Doubts) -> None:
+    caught = data.recaptures
+    if "date" in caught and (caught["count"] == 1).all():
+        undated = caught["date"].isna() & pd.isna(caught.get("days_at_liberty", np.nan))
+        doubts.add("recaptures", undated, lambda row: "has no date", "has no date", "date", level="lacking")
 
 
-def unit_notes(data: Observations) -> tuple[str, ...]:
-    return tuple(
-        f"{data.place(table)}: the values of {name} look like mm; if so, name the column {name[:-3]}_mm."
-        for table, name in _length_columns(data)
-        if _look_like_mm(data[table][name])
-    )
-
-
-def _tags(data: Observations, doubts: Doubts) -> None:
+def _tags(data: Observations, draft: Draft, doubts: Doubts) -> None:
     caught = data.recaptures
     known = caught.filter(["tag_id", "group"])
 
@@ -74,8 +104,8 @@ def _tags(data: Observations, doubts: Doubts) -> None:
         )
         return f"no release has {said}" if said else "has no tag_id or group to find its release by"
 
-    lost = unmatched(data.releases, caught)
-    doubts.add("recaptures", lost, no_release)
+    lost = unmatched(data.releases, caught) & (draft.release_rows < 0)
+    doubts.add("recaptures", lost, no_release, "has no release", level="stray")
     if "tag_id" not in caught:
         return
     tags = caught["tag_id"]
@@ -83,13 +113,24 @@ def _tags(data: Observations, doubts: Doubts) -> None:
         "recaptures",
         repeated(tags),
         lambda row: f"tag {tags[row]} was recaptured on an earlier row too",
+        "tag recaptured twice",
+        level="stray",
     )
+    if "tag_id_2" in caught and "tag_id" in data.releases:
+        second = release_rows(data.releases, caught, ("tag_id_2",))
+        doubts.add(
+            "recaptures",
+            (second >= 0) & (second != draft.release_rows),
+            lambda row: f"tags {tags[row]} and {caught['tag_id_2'][row]} were put on different fish",
+            "its two tags are of different fish",
+        )
     if "tag_id" in data.releases and data.releases["tag_id"].notna().all():
         absent = tags.notna() & ~tags.isin(data.releases["tag_id"])
         doubts.add(
             "recaptures",
             absent & ~lost,
             lambda row: f"no release has tag {tags[row]}, though its group is known",
+            "no release has its tag",
         )
         bare = data.releases["tag_id"].str.lstrip("0").str.upper()
         alike = absent & tags[absent].str.lstrip("0").str.upper().isin(bare).reindex(
@@ -99,6 +140,7 @@ def _tags(data: Observations, doubts: Doubts) -> None:
             "recaptures",
             alike,
             lambda row: f"tag {tags[row]} matches a release but for leading zeros or letter case",
+            "tag nearly matches a release",
         )
 
 
@@ -115,33 +157,8 @@ def _counts(data: Observations, doubts: Doubts) -> None:
         lambda row: (
             f"group {groups[row]} has {caught[row]:g} recaptures, but only {released[row]:g} releases"
         ),
+        "group has more recaptures than releases",
     )
-
-
-def _lengths(data: Observations, doubts: Doubts) -> None:
-    def impossible(lengths: pd.Series, row: int) -> str:
-        in_mm = "; is it in mm?" if SHORTEST_CM <= lengths[row] / 10 <= LONGEST_CM else ""
-        return f"{lengths.name} is {lengths[row]:g}, outside {SHORTEST_CM} to {LONGEST_CM} cm{in_mm}"
-
-    for table, name in _length_columns(data):
-        lengths = data[table][name]
-        # Larvae are aged and sampled, but never tagged. A whole column in mm has a note instead.
-        short = (lengths < SHORTEST_CM) & (table in ("releases", "recaptures", "seeding"))
-        if not _look_like_mm(lengths):
-            doubts.add(table, short | (lengths > LONGEST_CM), partial(impossible, lengths))
-
-
-def _growth(data: Observations, doubts: Doubts) -> None:
-    fish = data.recaptures.reindex(columns=["length_release_cm", "length_recapture_cm", "days_at_liberty"])
-    if _look_like_mm(fish["length_release_cm"]) or _look_like_mm(fish["length_recapture_cm"]):
-        return
-    grown, days = fish["length_recapture_cm"] - fish["length_release_cm"], fish["days_at_liberty"]
-    if "date" in data.recaptures and "release_date" in data.recaptures:
-        latest = last_day(data.recaptures["date"], data.recaptures["date_months"])
-        days = days.fillna((latest - data.recaptures["release_date"]).dt.days.clip(lower=0))
-    too_fast = grown > MEASURING_SLACK_CM + FASTEST_CM_PER_YEAR * days / DAYS_PER_YEAR
-    doubts.add("recaptures", too_fast, lambda row: f"grew {grown[row]:g} cm within {days[row]:g} days")
-    doubts.add("recaptures", grown < -MEASURING_SLACK_CM, lambda row: f"shrank by {-grown[row]:g} cm")
 
 
 def _disagreements(data: Observations, doubts: Doubts) -> None:
@@ -154,6 +171,7 @@ def _disagreements(data: Observations, doubts: Doubts) -> None:
             "recaptures",
             exact & ((apart - stated).abs() > 1),
             lambda row: f"days_at_liberty is {stated[row]:g}, but the dates are {apart[row]:g} days apart",
+            "days_at_liberty disagrees with the dates",
         )
     if "tag_id" not in caught or "tag_id" not in data.releases:
         return
@@ -165,6 +183,7 @@ def _disagreements(data: Observations, doubts: Doubts) -> None:
             "recaptures",
             there.notna() & (here != there),
             lambda row: f"group is {here[row]}, but its tag was released in group {there[row]}",
+            "group differs from its tag's",
         )
     if "date" in own and "release_date" in caught:
         first, spans = caught["release_date"], own["date_months"].fillna(0)
@@ -175,6 +194,7 @@ def _disagreements(data: Observations, doubts: Doubts) -> None:
             "recaptures",
             differ,
             lambda row: f"release_date differs from its tag's, {date_label(own['date'][row], spans[row])}",
+            "release_date differs from its tag's",
         )
 
 
@@ -182,5 +202,8 @@ def _repeated_effort(data: Observations, doubts: Doubts) -> None:
     for table in ("catch_effort", "landings"):
         if len(data[table]):
             doubts.add(
-                table, data[table].duplicated(), lambda row: "repeats an earlier row, and is added to it"
+                table,
+                data[table].duplicated(),
+                lambda row: "repeats an earlier row, and is added to it",
+                "repeats an earlier row",
             )

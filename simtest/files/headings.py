@@ -2,7 +2,6 @@
 
 import re
 import tomllib
-import unicodedata
 from collections.abc import Mapping, Sequence
 from functools import cache, lru_cache
 from os import PathLike
@@ -11,7 +10,8 @@ from typing import Any
 
 from simtest.contracts.errors import InputError, suggest
 from simtest.contracts.tables import TABLES, Column
-from simtest.files.text import read_text
+from simtest.files.sides import Sense, name_by_sense, plain, sense, senses
+from simtest.files.text import plain_spaces, read_text
 from simtest.units import DAYS_PER_YEAR
 
 # The one-row table that stores the study's end.
@@ -30,14 +30,12 @@ _UNITS = {
 }
 _AGE_UNITS = {"_years": 1.0, "_quarters": 1 / 4, "_months": 1 / 12, "_days": 1 / DAYS_PER_YEAR}
 
+TIME_DAYS = {"days": 1.0} | _DAYS
+IGNORE, IGNORED = "ignore", "_ignored"
+# What any table takes by the sense of a heading. Recaptures take more if a heading speaks of the release.
+_ALWAYS_BY_SENSE = ("lon", "lat", "species", "programme", "tag_id_2", "liberty")
+
 ColumnMap = Mapping[str, Any] | str | PathLike[str]
-
-
-def plain(text: object) -> str:
-    """Lower case without accents, and one underscore between words: "Length (cm)" is length_cm."""
-    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", str(text))
-    letters = "".join(c for c in unicodedata.normalize("NFKD", spaced) if not unicodedata.combining(c))
-    return re.sub(r"[\W_]+", "_", letters.casefold()).strip("_")
 
 
 @lru_cache(maxsize=4096)
@@ -65,6 +63,9 @@ def kinds(table: str) -> dict[str, str]:
     for name in [name for name, kind in known.items() if kind == "date" and name.endswith("date")]:
         known[f"{name}_months"] = "span"
         known |= {name.removesuffix("date") + part: "part" for part in DATE_PARTS}
+    if table == "recaptures":
+        known |= {"recapture_tag_id": "id", "recapture_tag_id_2": "id"}
+        known |= {f"{side}_time_{unit}": "number" for side in ("release", "recapture") for unit in TIME_DAYS}
     return known | dict.fromkeys(other_units(table), "number")
 
 
@@ -73,7 +74,7 @@ def _spellings(table: str) -> dict[str, str]:
     known = kinds(table)
     found = {alias: part for alias, part in _PART_NAMES.items() if part in known}
     if own := {"releases": "release", "recaptures": "recapture"}.get(table):
-        found |= {own + name: name for name in ("date", "region", *DATE_PARTS)}
+        found |= {own + name: name for name in ("date", "region", "lon", "lat", *DATE_PARTS)}
     for name in known:
         if match := re.fullmatch(r"length_(release|recapture)_(\w+)", name):
             found[f"{match[1]}length{match[2]}"] = name
@@ -100,43 +101,76 @@ class Headings:
 
     def _add(self, table: str | None, theirs: str, ours: object) -> None:
         valid = [name for each in ([table] if table else TABLES) for name in kinds(each)]
-        if ours not in valid:
+        if isinstance(ours, str) and ours.startswith("recapture_"):
+            ours = _spellings("recaptures").get(_key(ours), ours)
+        if ours not in valid and ours != IGNORE:
             hint = "the file's own heading goes first" if theirs in valid else suggest(ours, valid)
             raise InputError(f"column map, {theirs}: no column is named {ours!r}; {hint}")
         self._entries[table, _key(theirs)] = theirs, str(ours)
 
     def _entry(self, table: str, heading: object) -> tuple[str | None, str] | None:
         for entry in ((table, _key(heading)), (None, _key(heading))):
-            if entry in self._entries and self._entries[entry][1] in kinds(table):
+            if entry in self._entries and self._entries[entry][1] in (IGNORE, *kinds(table)):
                 return entry
         return None
 
     def name(self, table: str, heading: object) -> str | None:
         """The known name of a heading, if it has one."""
         entry = self._entry(table, heading)
-        return self._entries[entry][1] if entry else _spellings(table).get(_key(heading))
+        name = self._entries[entry][1] if entry else _spellings(table).get(_key(heading))
+        return f"{heading}{IGNORED}" if name == IGNORE else name
 
     def score(self, table: str, row: Sequence[object]) -> tuple[int, int]:
         """How much a row looks like the table's headings: its known names, and then its filled cells."""
         filled = [cell for cell in row if cell is not None and str(cell).strip()]
         # Rows of data are passed over quickly, unless a mapped heading could be a mere number.
         words = filled if self._entries else [cell for cell in filled if _WORD.search(str(cell))]
-        return len({self.name(table, cell) for cell in words} - {None}), len(filled)
+        names = {self.name(table, cell) for cell in words} - {None}
+        if table == "recaptures":
+            said = {sense(cell) for cell in words if not self.name(table, cell)}
+            if {sense(cell).side for cell in words} >= {"release", "recapture"}:
+                return len(names) + sum(bool(meant.side) for meant in said), len(filled)
+            years = [int(cell) for cell in map(str, filled[-6:]) if re.fullmatch(r"(19|20)[0-9]{2}", cell)]
+            if words and len(years) > 2 and years[-1] - years[-2] == years[-2] - years[-3] == 1:
+                return len(names) + 1, len(filled)  # a recovery matrix
+        return len(names), len(filled)
 
-    def names(self, table: str, headings: Sequence[Any], place: str) -> list[Any]:
-        """The name of each column. One that the table does not know keeps its heading."""
+    def names(self, table: str, headings: Sequence[Any], place: str, alone: bool = False) -> list[Any]:
+        """The name of each column. One that the table does not know keeps its heading.
+
+        Recaptures that are `alone` have no releases beside them, and so may hold their columns too.
+        """
         entries = [self._entry(table, heading) for heading in headings]
         self._used.update(filter(None, entries))
         self._seen += map(str, headings)
-        mapped = {self._entries[entry][1] for entry in entries if entry}
+        mapped = [self._entries[entry][1] for entry in entries if entry]
+        stated = [self.name(table, heading) for heading in headings]
+        meanings = senses(headings, table)
+        for at, (heading, meant) in enumerate(zip(headings, meanings, strict=True)):
+            if (
+                alone
+                and stated[at]
+                and not entries[at]
+                and meant.side == "release"
+                and not sense(heading).side
+            ):
+                stated[at] = name_by_sense(meant, table)  # date, beside recapture_date
+        guessed = _by_sense(table, headings, meanings, stated, alone)
         names: list[Any] = []
-        for heading, entry in zip(headings, entries, strict=True):
-            name = self.name(table, heading) or heading
+        for at, (heading, entry) in enumerate(zip(headings, entries, strict=True)):
+            name = stated[at] or guessed.get(at) or heading
             if name in mapped and not entry:
                 name = f"{name}_unmapped"
+            elif name == "count" and mapped.count(name) > 1:
+                name = heading  # a count for each fleet
             if name in names and name in kinds(table):
                 first = headings[names.index(name)]
-                raise InputError(f"{place}: columns {first!r} and {heading!r} both give {name}; keep one")
+                remedy = (
+                    f", or head the release's release_{name}" if f"release_{name}" in kinds(table) else ""
+                )
+                raise InputError(
+                    f"{place}: columns {first!r} and {heading!r} both give {name}; keep one{remedy}"
+                )
             while name in names:
                 name = f"{name}_again"
             names.append(name)
@@ -151,12 +185,35 @@ class Headings:
             raise InputError(f"column map: no heading is {theirs!r}; {suggest(theirs, self._seen)}")
 
 
+def _by_sense(
+    table: str, headings: Sequence[Any], meanings: list[Sense], stated: list[str | None], alone: bool
+) -> dict[int, str]:
+    """Names for other headings, by position, where their words point to one that no other column gives."""
+
+    def column(name: str) -> str:
+        return other_units(table).get(name, (name,))[0]
+
+    freely = table == "aged_fish" or (alone and any(meant.side == "release" for meant in meanings))
+    paired = any(meant.thing == "tag_id_2" for meant in meanings)
+    taken = {column(name) for name in stated if name}
+    rivals: dict[str, list[tuple[bool, int, str]]] = {}
+    for at, meant in enumerate(meanings):
+        name = name_by_sense(meant, table)
+        allowed = freely or meant.thing in _ALWAYS_BY_SENSE or (paired and meant.thing == "tag_id")
+        if name and allowed and not stated[at] and name in kinds(table) and column(name) not in taken:
+            # Of two lengths, the fork length is the one that fish are compared by.
+            exact = bool({"fl", "fork"} & set(plain(headings[at]).split("_")))
+            rivals.setdefault(column(name), []).append((exact, at, name))
+    best = [[each for each in found if each[0]] or found for found in rivals.values()]
+    return {found[0][1]: found[0][2] for found in best if len(found) == 1}
+
+
 def load_map(columns: ColumnMap | None) -> dict[str, Any]:
     """A column map, given as itself or as a TOML file."""
     if columns is None or isinstance(columns, Mapping):
         return dict(columns or {})
     try:
-        return tomllib.loads(read_text(Path(columns), None, []).decode())
+        return tomllib.loads(plain_spaces(read_text(Path(columns), None, []).decode()))
     except OSError as error:
         raise InputError(f"{columns}: {error.strerror}") from None
     except tomllib.TOMLDecodeError as error:

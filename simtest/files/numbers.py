@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from functools import partial
 
 from simtest.contracts.errors import InputError
+from simtest.files.positions import POSITIONS
 from simtest.files.sheet import Sheet, distinct, recoded
 
 MARKS = {"point": ".", "comma": ","}
@@ -28,13 +29,19 @@ def sure_mark(text: str) -> str | None:
 
 def read_numbers(sheets: Sequence[Sheet], decimal: str | None) -> None:
     """Turn text into numbers. What is no number stays, for the table's own checks to name."""
-    found = [{name: _marks(sheet, name) for name in sheet.columns("number")} for sheet in sheets]
+    found = [
+        {name: _marks(sheet, name) for name in sheet.columns("number") if name not in POSITIONS}
+        for sheet in sheets
+    ]
     for sheet, columns in zip(sheets, found, strict=True):
         alike = [
             marks
             for s, f in zip(sheets, found, strict=True)
             if s.separator == sheet.separator
             for marks in f.values()
+        ]
+        beside = [
+            marks for s, f in zip(sheets, found, strict=True) if s.name == sheet.name for marks in f.values()
         ]
         for name, marks in columns.items():
             if decimal:
@@ -50,7 +57,7 @@ def read_numbers(sheets: Sequence[Sheet], decimal: str | None) -> None:
                     f"'{marks['.']}' in {sheet.place_of(name, marks['.'])}; use one decimal mark throughout"
                 )
             else:
-                mark = _agreed([marks]) or _agreed(columns.values()) or _likely(sheet, name, _agreed(alike))
+                mark = _agreed([marks]) or _agreed(beside) or _likely(sheet, name, _agreed(alike))
             if sheet.frame[name].dtype.kind == "O":
                 sheet.frame[name] = recoded(sheet.frame[name], partial(_number, mark))
 

@@ -10,10 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from simtest.contracts.columns import Source, factorized
-from simtest.contracts.errors import InputError
-from simtest.files.headings import Headings, kinds
-
-HEADING_ROWS = 200  # how far down the headings are looked for
+from simtest.files.headings import IGNORED, kinds
 
 
 @dataclass
@@ -29,6 +26,14 @@ class Sheet:
     mark: str = "."  # the decimal mark of a text file's columns that are numbers already
     epoch: datetime = datetime(1899, 12, 30)  # Excel's day zero
     notes: list[str] = field(default_factory=list)
+    from_text: bool = True  # its cells were typed by people, and not by a program
+    alone: bool = False  # recaptures with no releases beside them, which may hold those too
+    two_sided: bool = False  # an upper row of headings parts release from recapture
+    by_fish: bool = False  # one side of a sheet with a row for each fish
+    release_rows: NDArray[np.intp] | None = None  # of the recaptures of such a sheet
+    date_order: str | None = None  # as a row of units states it
+    headings: dict[str, Any] = field(default_factory=dict)  # as the user wrote them, by name
+    guessed: list[Any] = field(default_factory=list)  # the headings that were read by their sense
 
     @property
     def source(self) -> Source:
@@ -36,6 +41,19 @@ class Sheet:
 
     def columns(self, *of_kinds: str) -> list[str]:
         return [name for name in self.frame if kinds(self.table).get(name) in of_kinds]
+
+    def unknown(self) -> list[str]:
+        """The columns that have no meaning yet, and that the user has not set aside."""
+        return [
+            name for name in self.frame if name not in kinds(self.table) and not str(name).endswith(IGNORED)
+        ]
+
+    def heading(self, name: str) -> Any:
+        return self.headings.get(name, name)
+
+    def rename(self, old: str, new: str) -> None:
+        self.headings = self.headings | {new: self.heading(old)}
+        self.frame = self.frame.rename(columns={old: new})
 
     def place_of(self, column: str, value: object) -> str:
         """Where a value first stands in a column."""
@@ -73,21 +91,6 @@ def recoded(values: pd.Series, change: Callable[[Any], Any]) -> pd.Series:
         np.append(merged, -1).astype(np.int32)[codes], pd.Index(categories, dtype=object)
     )
     return pd.Series(column, name=values.name)
-
-
-def heading_row(table: str, rows: Sequence[Sequence[object]], headings: Headings, place: str) -> int:
-    """The position of the row that holds the headings."""
-    scores = [headings.score(table, row) for row in rows[:HEADING_ROWS]]
-    if not any(filled for _, filled in scores):
-        raise InputError(f"{place}: is empty")
-    best = scores.index(max(scores))
-    if not scores[best][0]:
-        found = ", ".join(repr(str(cell)[:30]) for cell in rows[best][:8] if cell is not None)
-        raise InputError(
-            f"{place}: no heading names a column of {table} (found {found}); "
-            "add a row of headings, or map yours with --column YOURS=NAME"
-        )
-    return best
 
 
 def titles_note(place: str, word: str, lines: Sequence[int]) -> list[str]:

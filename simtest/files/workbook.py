@@ -18,9 +18,10 @@ from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 from openpyxl.utils import range_boundaries
 
 from simtest.contracts.errors import InputError
+from simtest.files.heading_rows import find_header
 from simtest.files.headings import Headings, kinds
-from simtest.files.safe import guarded_table, replacing, unguarded
-from simtest.files.sheet import Sheet, heading_row, titles_note
+from simtest.files.safe import guarded_table, replacing
+from simtest.files.sheet import Sheet, titles_note
 
 MAX_UNPACKED_BYTES = 200_000_000
 MAX_CELLS = 10_000_000
@@ -59,10 +60,9 @@ def read_sheet(table: str, path: Path, title: str, headings: Headings) -> Sheet:
         epoch = book.epoch
     if formulas:
         _take_results(path, title, rows)
-    at = heading_row(table, rows, headings, name)
-    width = max(map(len, rows[at:]))
-    header = ["" if cell is None else unguarded(str(cell).strip()) for cell in rows[at]]
-    header += [""] * (width - len(header))
+    found = find_header(table, rows, headings, name)
+    at, width = found.last, max(map(len, rows[found.first :]))
+    header = found.cells + [""] * (width - len(found.cells))
     lines = np.array([line for line, row in enumerate(rows, 1) if row and line > at + 1], dtype=np.int64)
     _check_cells(path, width * len(lines))
     frame = pd.DataFrame(
@@ -76,8 +76,10 @@ def read_sheet(table: str, path: Path, title: str, headings: Headings) -> Sheet:
                 lines == top, column - 1
             ].item()
     frame.columns = pd.Index(header)
-    titles = [line for line, row in enumerate(rows[:at], 1) if row]
-    return Sheet(table, name, frame, lines, "row", epoch=epoch, notes=titles_note(name, "row", titles))
+    titles = [line for line, row in enumerate(rows[: found.first], 1) if row]
+    sheet = Sheet(table, name, frame, lines, "row", epoch=epoch, notes=titles_note(name, "row", titles))
+    sheet.two_sided, sheet.date_order = found.two_sided, found.date_order
+    return sheet
 
 
 @contextmanager

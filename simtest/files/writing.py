@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -13,10 +14,17 @@ from simtest.contracts.observations import Observations
 from simtest.contracts.tables import TABLES
 from simtest.files.assessment.cohorts import Export
 from simtest.files.assessment.multifan import multifan_text
+from simtest.files.assessment.reading import ASSESSMENTS
 from simtest.files.assessment.stock_synthesis import stock_synthesis_text
-from simtest.files.headings import SCHEMAS, STUDY, plain
-from simtest.files.reading import ASSESSMENTS, TABLE_FILES
+from simtest.files.finding import TABLE_FILES
+from simtest.files.frames import FRAME_FILES
+from simtest.files.habitat import HABITAT, write_habitat
+from simtest.files.headings import SCHEMAS, STUDY
 from simtest.files.safe import check_free, replacing, write_csv
+from simtest.files.sides import plain
+
+if TYPE_CHECKING:
+    from xarray import Dataset
 
 
 def write_data(
@@ -74,28 +82,34 @@ def write_data(
     tables = {name: _as_written(name, frame) for name, frame in data.tables.items()}
     if data.end is not None:
         tables[STUDY] = pd.DataFrame({"end": [str(data.end.date())]})
-    if not tables:
+    if not tables and data.habitat is None:
         raise InputError(f"{path}: there are no tables to write")
     if suffix == ".xlsx":
         from simtest.files.workbook import write_workbook
 
         check_free([path], overwrite)
         write_workbook(tables, path)
-        return []
+        return (
+            [] if data.habitat is None else ["A workbook cannot hold the habitat; write a folder to keep it."]
+        )
     if suffix in (*TABLE_FILES, ".xls", ".ods") or path.is_file():
         raise InputError(f"{path}: name a folder, for CSV files, or a file that ends in .xlsx, .tag or .ss")
-    return _write_folder(tables, path, overwrite)
+    return _write_folder(tables, data.habitat, path, overwrite)
 
 
-def _write_folder(tables: Mapping[str, pd.DataFrame], folder: Path, overwrite: bool) -> list[str]:
+def _write_folder(
+    tables: Mapping[str, pd.DataFrame], habitat: "Dataset | None", folder: Path, overwrite: bool
+) -> list[str]:
     # Any table left from earlier data would be read back as part of these.
     earlier = [
         file
         for file in sorted(folder.glob("*"))
-        if file.suffix.lower() in TABLE_FILES and plain(file.stem) in SCHEMAS
+        if (file.suffix.lower() in (*TABLE_FILES, *FRAME_FILES) and plain(file.stem) in SCHEMAS)
+        or file.name.lower() == HABITAT
     ]
     check_free(earlier, overwrite)
-    stale = [file for file in earlier if file.name not in [f"{name}.csv" for name in tables]]
+    written = [f"{name}.csv" for name in tables] + [HABITAT] * (habitat is not None)
+    stale = [file for file in earlier if file.name not in written]
     for file in stale:
         if file.with_name(f"{file.name}.old").exists():
             raise InputError(f"{file} is not part of these data; move it away, or choose another place")
@@ -103,6 +117,8 @@ def _write_folder(tables: Mapping[str, pd.DataFrame], folder: Path, overwrite: b
         file.rename(file.with_name(f"{file.name}.old"))
     for name, frame in tables.items():
         write_csv(frame, folder / f"{name}.csv")
+    if habitat is not None:
+        write_habitat(habitat, folder / HABITAT)
     return [f"Renamed {file} to {file.name}.old, since it is not part of these data." for file in stale]
 
 

@@ -23,6 +23,7 @@ def apply(
     Without `check` it has only what the estimator gave it, which is enough for a resample.
     """
     estimator.check_data(data)
+    data._check_one_species(estimator.needs)
     chosen = set(settings.model_fields_set)
     settings, sources = with_stated(settings, data)
     fit = _attempt(estimator, data, settings)
@@ -59,7 +60,7 @@ def _attempt(estimator: Estimator, data: Observations, settings: EstimatorSettin
         fit = failed_fit(error)
     if fit.status == "error" and _lacks_recaptures(estimator, data):
         fit = replace(fit, status="no_data", message="there are no recaptures")
-    return replace(fit, notes=[*data.notes, *fit.notes]) if data.notes else fit
+    return replace(fit, notes=[*data._remarks(estimator.needs), *fit.notes]) if data.notes else fit
 
 
 def failed_fit(error: BaseException) -> Fit:

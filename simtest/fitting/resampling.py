@@ -49,7 +49,7 @@ class Resampler:
 
         def seen_by(unit: SamplingUnit) -> Observations:
             tables: dict[str, LazyTable] = {n: partial(table, n, unit) for n in TABLES if n in self._data}
-            return Observations._trusted(tables, self._data.end)
+            return Observations._trusted(tables, self._data.end, self._data.habitat)
 
         return seen_by
 

@@ -1,3 +1,6 @@
+import re
+from pathlib import Path
+
 import pandas as pd
 import pytest
 
@@ -28,3 +31,24 @@ def saved(tmp_path):
         return path
 
     return save
+
+
+@pytest.fixture(scope="session")
+def cases():
+    return Path(__file__).parents[2] / "cases" / "sheets"
+
+
+@pytest.fixture(scope="session")
+def fish_in():
+    """The numbers released and recaptured."""
+    return lambda data: tuple(
+        data[name].get("count", pd.Series()).sum() for name in ("releases", "recaptures")
+    )
+
+
+@pytest.fixture(scope="session")
+def advised():
+    """The `columns` that a message's flags would give."""
+    return lambda message: dict(
+        re.findall(r'--column "?(?!YOURS)((?:(?<=")[^"=]+)|[^" =]+)=(\w+)', str(message))
+    )

@@ -1,0 +1,49 @@
+"""Which estimators will run on some data: each is run, with its defaults, as far as its first search."""
+
+
+from simtest import registry
+from simtest.cli.terminal import heading, print_table, say
+from simtest.contracts.errors import MissingData
+from simtest.contracts.estimator import Estimator, Needs
+from simtest.contracts.observations import Observations
+
+
+def print_estimators(data: Observations, faults: bool) -> None:
+    served, broken = [], []
+    lacking: dict[str, list[str]] = {}
+    for name in registry.names(registry.ESTIMATORS):
+        try:
+            estimator = registry.find_estimator(name)
+        except Exception as error:  # another package's estimator must not stop the check
+            broken.append(f"{name} ({type(error).__name__})")
+            continue
+        if lack := what_it_lacks(estimator, data, faults):
+            lacking.setdefault(lack, []).append(name)
+        else:
+            served.append(name)
+    heading("Estimators")
+    say(", ".join(served) or "none", first="These data can serve: ", rest="  ")
+    if lacking:
+        say()
+        print_table(["Not served", "Why not"], [[", ".join(names), lack] for lack, names in lacking.items()])
+    if broken:
+        say(", ".join(broken), first="Could not be loaded: ", rest="  ")
+
+
+def what_it_lacks(estimator: Estimator, data: Observations, faults: bool = False) -> str | None:
+    try:
+        estimator.check_data(data)
+    except MissingData:
+        return "needs " + "; ".join(min((_wants(data, needs) for needs in estimator.needs), key=len))
+    if faults:
+        return "needs the faults mended, or --drop-bad FILE"
+    return None
+
+
+def _wants(data: Observations, needs: Needs) -> list[str]:
+    absent = {table: [c for c in columns if c not in data[table]] for table, columns in needs.items()}
+    return [
+        f"{table}: {', '.join(columns)}" if table in data else f"a {table} table"
+        for table, columns in absent.items()
+        if columns or table not in data
+    ]
