@@ -5,23 +5,32 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
+from pydantic import PositiveFloat
 
-from simtest.contracts.dates import period_label
-from simtest.contracts.errors import InputError, NoData
-from simtest.contracts.estimator import estimator
-from simtest.contracts.fit import Estimate, Fit
-from simtest.contracts.observations import Observations, complete_rows
-from simtest.contracts.settings import setting
-
-from ..common.arrays import Floats, Integers, ratio, summed
-from ..common.columns import coded, months_and_span, position
-from .logbooks import NEEDS, EffortSettings, Logbook, joined, read_logbooks
+from simtest import Estimate, Fit, InputError, NoData, Observations, estimator, setting
+from simtest.toolkit import (
+    Floats,
+    Integers,
+    Logbook,
+    Logbooks,
+    LogbookSettings,
+    Notes,
+    Rows,
+    period_label,
+    position,
+    ratio,
+    summed,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class IndexSettings(EffortSettings):
+class IndexSettings(LogbookSettings):
+    fishing_power: dict[str, PositiveFloat] | None = setting(
+        None, "Power of each vessel class, by which its effort is multiplied", labelled=True
+    )
     min_effort: float = setting(5.0, "Least effort for a square to count as fished in a month", ge=0)
 
     def bar_to_bootstrap(self) -> str:
@@ -39,14 +48,18 @@ class Series:
     def scaled(self) -> "Series":
         return Series(self.periods, self.months, self.values / self.values.mean())
 
-    def rows(self, quantity: str, unit: str) -> list[Estimate]:
+    def rows(self, quantity: str, log: Logbook) -> list[Estimate]:
         return [
-            Estimate(quantity, value, label=joined(unit, period_label(period * self.months, self.months)))
+            Estimate(quantity, value, label=log.label(period_label(period * self.months, self.months)))
             for period, value in zip(self.periods.tolist(), self.values.tolist(), strict=True)
         ]
 
 
-@estimator(needs=NEEDS, gives=["abundance_index", "cpue_index", "weighted_cpue"], resample="stratum")
+@estimator(
+    needs={"catch_effort": ["date", "effort", "catch_t"]},
+    gives=["abundance_index", "cpue_index", "weighted_cpue"],
+    resample="stratum",
+)
 def abundance_index(data: Observations, settings: IndexSettings) -> Fit:
     """Area-weighted abundance by month and year, and plain CPUE.
 
@@ -62,19 +75,26 @@ def abundance_index(data: Observations, settings: IndexSettings) -> Fit:
     Joseph, J. and Calkins, T.P. 1969. Population dynamics of the skipjack tuna of the eastern Pacific Ocean.
     IATTC Bulletin 13(1).
     """
-    notes = ["The method has no intervals."]
-    log = read_logbooks(data, settings, notes).of(settings.fleet)
-    yearly, monthly = area_weighted(data, log, settings, notes)
+    notes = Notes(["The method has no intervals."])
+    log = Logbooks(data, notes, settings.region, settings.fishing_power).of(settings.fleet)
+    yearly, monthly = _area_weighted(data, log, settings, notes)
     weighted = [yearly] if monthly.months == 12 else [yearly, monthly]
     plain = [_plain_cpue(log, months).scaled() for months in sorted({12, log.span}, reverse=True)]
-    rows = [row for series in weighted for row in series.scaled().rows("abundance_index", log.unit)]
-    rows += [row for series in plain for row in series.rows("cpue_index", log.unit)]
-    rows += [row for series in weighted for row in series.rows("weighted_cpue", log.unit)]
-    return Fit(rows, notes=notes, plots={"indices": partial(_draw, yearly.scaled(), plain[0])})
+    rows = [row for series in weighted for row in series.scaled().rows("abundance_index", log)]
+    rows += [row for series in plain for row in series.rows("cpue_index", log)]
+    rows += [row for series in weighted for row in series.rows("weighted_cpue", log)]
+    months = np.unique(monthly.periods * monthly.months // 12, return_counts=True)[1] * monthly.months
+    years = {"year": 1970 + yearly.periods, "weighted_cpue": yearly.values, "whole": months == 12}
+    return Fit(
+        rows,
+        notes=notes,
+        tables={"years": lambda: pd.DataFrame(years)},
+        plots={"indices": partial(_draw, yearly.scaled(), plain[0])},
+    )
 
 
-def area_weighted(
-    data: Observations, log: Logbook, settings: IndexSettings, notes: list[str]
+def _area_weighted(
+    data: Observations, log: Logbook, settings: IndexSettings, notes: Notes
 ) -> tuple[Series, Series]:
     """Eq. 23 by year, and eq. 22 by month or by the data's longer period."""
     if len(data.cpue_sums):
@@ -93,7 +113,7 @@ def area_weighted(
     return Series(years, 12, yearly), Series(sums.periods, sums.months, monthly)
 
 
-def _sums(log: Logbook, min_effort: float, notes: list[str]) -> tuple[Series, Floats, Floats]:
+def _sums(log: Logbook, min_effort: float, notes: Notes) -> tuple[Series, Floats, Floats]:
     """The sum of CPUE in each period, the squares fished in its year (I_J), and those ever fished (I*)."""
     periods = np.arange(log.month.min() // log.span, log.month.max() // log.span + 1)
     # A whole year without a row is a gap in the records, and no sign of an empty sea.
@@ -110,24 +130,25 @@ def _sums(log: Logbook, min_effort: float, notes: list[str]) -> tuple[Series, Fl
     return sums, squares, np.full(len(periods), float(fished.any(axis=0).sum()))
 
 
-def _given_sums(data: Observations, region: str | None, notes: list[str]) -> tuple[Series, Floats, Floats]:
+def _given_sums(data: Observations, region: str | None, notes: Notes) -> tuple[Series, Floats, Floats]:
     """The same from cpue_sums, added over its regions."""
     columns = ["cpue_sum", "squares", "all_squares"]
-    named = ["region"] if "region" in data.cpue_sums else []
-    frame = complete_rows(data, "cpue_sums", ["date", *columns, *named], notes)
+    table = Rows(data, "cpue_sums", notes).complete(
+        "date", *columns, *["region"] * ("region" in data.cpue_sums)
+    )
     if region is not None:
-        codes, names = coded(frame, "region")
-        frame = frame[codes == position(region, names, "region", data.place("cpue_sums"))]
-    if frame.empty:
+        position(region, table.names("region"), "region", data.place("cpue_sums"))
+        table = table.only("region", [region])
+    if not len(table):
         raise NoData("cpue_sums has no usable rows")
-    month, span = months_and_span(data, "cpue_sums", frame)
+    month, span = table.periods()
     periods, period = np.unique(month // span, return_inverse=True)
-    regions, where = np.unique(coded(frame, "region")[0], return_inverse=True)
-    rows = summed(np.ones(len(frame)), (period, where), (len(periods), len(regions)))
+    regions, where = table.categories("region")
+    rows = summed(np.ones(len(table)), (period, where), (len(periods), len(regions)))
     for odd in periods[(rows != 1).any(axis=1)]:
         when = period_label(odd * span, span)
         raise InputError(f"{data.place('cpue_sums')}: {when} must have one row for each region")
-    sums, squares, all_squares = (summed(frame[c].to_numpy(), (period,), periods.shape) for c in columns)
+    sums, squares, all_squares = (summed(table[c], (period,), periods.shape) for c in columns)
     notes.append("The area-weighted index is from cpue_sums, whatever the fleet.")
     return Series(periods, span, sums), squares, all_squares
 

@@ -1,29 +1,30 @@
 """Whether abundance falls, and catch rises, with effort."""
 
-from typing import Any
-
-import numpy as np
 import pandas as pd
+from pydantic import PositiveFloat
 from scipy.special import stdtr
 
-from simtest.contracts.errors import NoData
-from simtest.contracts.estimator import estimator
-from simtest.contracts.fit import Estimate, Fit, fitted_table
-from simtest.contracts.intervals import wald
-from simtest.contracts.observations import Observations
+import simtest
+from simtest import Estimate, Fit, NoData, Observations, estimator, fitted_table, setting, wald
+from simtest.toolkit import LogbookSettings, Notes, Regression
 
-from .abundance_index import IndexSettings, area_weighted
-from .line import fit_line
-from .logbooks import read_logbooks
-from .total_effort import LANDINGS, yearly_totals
+
+class ResponseSettings(LogbookSettings):
+    fishing_power: dict[str, PositiveFloat] | None = setting(
+        None, "Power of each vessel class, by which its effort is multiplied", labelled=True
+    )
+    min_effort: float = setting(5.0, "Least effort for a square to count as fished in a month", ge=0)
+
+    def bar_to_bootstrap(self) -> str:
+        return "the index is a sum over a fixed grid of squares"
 
 
 @estimator(
-    needs=LANDINGS,
+    needs={"catch_effort": ["date", "effort", "catch_t"], "landings": ["date", "catch_t"]},
     gives=["abundance_response", "catch_response", "p_value", "test_statistic"],
     resample="stratum",
 )
-def effort_response(data: Observations, settings: IndexSettings) -> Fit:
+def effort_response(data: Observations, settings: ResponseSettings) -> Fit:
     """Test for an effect of fishing on abundance and catch.
 
     Model: the yearly area-weighted index (as in abundance-index) and yearly landings are each regressed on
@@ -37,23 +38,23 @@ def effort_response(data: Observations, settings: IndexSettings) -> Fit:
     Joseph, J. and Calkins, T.P. 1969. Population dynamics of the skipjack tuna of the eastern Pacific Ocean.
     IATTC Bulletin 13(1).
     """
-    notes: list[str] = []
-    log = read_logbooks(data, settings, notes).of(settings.fleet)
-    totals = yearly_totals(data, log, [log.fleet], settings.region, notes)
-    index, months = area_weighted(data, log, settings, notes)
+    chosen = settings.model_dump(include={"fleet", "region", "fishing_power"})
+    totals = simtest.fit("total-effort", data, **chosen)
+    index = simtest.fit("abundance-index", data, min_effort=settings.min_effort, **chosen)
+    for step in (totals, index):
+        if step.status != "ok":
+            return Fit(status=step.status, message=step.message)
+    unsaid = {*data.notes, "The method has no intervals."}
+    notes = Notes(note for note in dict.fromkeys([*totals.notes, *index.notes]) if note not in unsaid)
     # Part of a year has less effort and catch than a whole one, which would pass for a response.
-    covered, counts = np.unique(months.periods * months.months // 12, return_counts=True)
-    years = np.intersect1d(totals.years[totals.whole], covered[counts == 12 // months.months])
+    years = totals.tables["years"].merge(index.tables["years"], on=["year", "whole"])
+    years = years[years["whole"]]
     if len(years) < 3:
         raise NoData(f"a line needs 3 whole years of effort, catch and index, and there are {len(years)}")
-    if len(years) < len(totals.years):
-        notes.append(f"Left out {len(totals.years) - len(years)} years that the data do not wholly cover.")
-    kept = np.isin(totals.years, years)
-    effort = totals.by_cpue()[kept]
-    responses = {
-        "abundance": index.values[np.isin(index.periods, years)],
-        "catch": totals.landed.sum(axis=1)[kept],
-    }
+    if partial := len(totals.tables["years"]) - len(years):
+        notes.append(f"Left out {partial} years that the data do not wholly cover.")
+    effort, unit = years["total_effort"].to_numpy(), totals.rows[0].label
+    responses = {"abundance": years["weighted_cpue"].to_numpy(), "catch": years["landed_t"].to_numpy()}
 
     x = effort / effort.mean()
     rows, parts = [], []
@@ -61,8 +62,8 @@ def effort_response(data: Observations, settings: IndexSettings) -> Fit:
         if not values.any():
             raise NoData(f"{name} is 0 in every whole year")
         y = values / values.mean()
-        line = fit_line(x, y, "years", "effort")
-        rows.append(wald(f"{name}_response", line.slope, line.se[1], label=log.unit, df=line.df))
+        line = Regression(x, y, points="years", x_name="effort")
+        rows.append(wald(f"{name}_response", line.slope, line.se[1], label=unit, df=line.df))
         if line.sd > 1e-9:
             t = line.slope / line.se[1]
             rows.append(Estimate("test_statistic", t, label=name))
@@ -71,7 +72,7 @@ def effort_response(data: Observations, settings: IndexSettings) -> Fit:
             notes.append(f"The data leave no variation with which to make the test of {name}.")
         parts.append((y, line(x), name))
 
-    def fitted() -> Any:
+    def fitted() -> pd.DataFrame:
         tables = [
             fitted_table("total effort", effort, "over its mean", y, at, series=n) for y, at, n in parts
         ]

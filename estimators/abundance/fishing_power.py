@@ -7,30 +7,34 @@ from typing import Literal
 import numpy as np
 from scipy.special import fdtrc
 
-from simtest.contracts.errors import NoData, NotIdentifiable
-from simtest.contracts.estimator import estimator
-from simtest.contracts.fit import Estimate, Fit, fitted_table
-from simtest.contracts.intervals import wald
-from simtest.contracts.observations import Observations
-from simtest.contracts.settings import setting
-
-from ..common.arrays import Floats, Mask, ratio, summed
-from ..common.columns import MONTHS, position
-from ..common.settings import Name
-from .logbooks import (
-    NEEDS,
-    FleetSettings,
+from simtest import (
+    Estimate,
+    Fit,
+    NoData,
+    NotIdentifiable,
+    Observations,
+    estimator,
+    fitted_table,
+    setting,
+    wald,
+)
+from simtest.toolkit import (
+    Floats,
     Logbook,
-    in_standard_days,
-    joined,
-    read_logbooks,
-    year_label,
+    Logbooks,
+    LogbookSettings,
+    Mask,
+    Name,
+    Notes,
+    position,
+    ratio,
+    summed,
 )
 
 ROUNDING = 1e-18  # a mean square of logs below this is rounding error
 
 
-class FishingPowerSettings(FleetSettings):
+class FishingPowerSettings(LogbookSettings):
     method: Literal["log_linear", "ratio"] = setting("log_linear", "Eq. 19, or the geometric mean of eq. 7")
     standard: Name | None = setting(None, "Vessel class whose power is 1; by default the first in order")
     stratum: Literal["month", "quarter", "year"] = setting("quarter", "Period that, by region, is a stratum")
@@ -50,7 +54,7 @@ class Powers:
 
 
 @estimator(
-    needs={"catch_effort": [*NEEDS["catch_effort"], "vessel_class"]},
+    needs={"catch_effort": ["date", "effort", "catch_t", "vessel_class"]},
     gives=["fishing_power", "standard_effort", "p_value", "test_statistic"],
     resample="stratum",
 )
@@ -74,8 +78,8 @@ def fishing_power(data: Observations, settings: FishingPowerSettings) -> Fit:
     Joseph, J. and Calkins, T.P. 1969. Population dynamics of the skipjack tuna of the eastern Pacific Ocean.
     IATTC Bulletin 13(1).
     """
-    notes: list[str] = []
-    log = read_logbooks(data, settings, notes, by_class=True).of(settings.fleet)
+    notes = Notes()
+    log = Logbooks(data, notes, settings.region, by_class=True).of(settings.fleet)
     chosen = (
         np.full(len(log.month), True) if settings.year is None else log.month // 12 == settings.year - 1970
     )
@@ -100,7 +104,7 @@ def fishing_power(data: Observations, settings: FishingPowerSettings) -> Fit:
             "fishing_power",
             power,
             power * math.sqrt(variance),
-            label=joined(log.fleet, f"{name}:{names[0]}"),
+            label="/".join(filter(None, (log.fleet, f"{name}:{names[0]}"))),
             df=max(df, 1),
             scale="log",
         )
@@ -122,10 +126,10 @@ def fishing_power(data: Observations, settings: FishingPowerSettings) -> Fit:
 
 
 def _log_cpue(
-    log: Logbook, chosen: Mask, settings: FishingPowerSettings, notes: list[str]
+    log: Logbook, chosen: Mask, settings: FishingPowerSettings, notes: Notes
 ) -> tuple[Floats, Mask]:
     """Eq. 6 in logs, by stratum and class, and which cells have a value."""
-    months = MONTHS[settings.stratum]
+    months = {"month": 1, "quarter": 3, "year": 12}[settings.stratum]
     if log.span > months:
         months = log.span
         notes.append(f"Strata are {months} months long, since the data are no finer.")
@@ -148,7 +152,7 @@ def _log_cpue(
 
 
 def _comparable(
-    log: Logbook, chosen: Mask, seen: Mask, standard: int, settings: FishingPowerSettings, notes: list[str]
+    log: Logbook, chosen: Mask, seen: Mask, standard: int, settings: FishingPowerSettings, notes: Notes
 ) -> list[int]:
     """The standard, then the classes that the method can set against it."""
     together = seen.T @ seen
@@ -183,7 +187,7 @@ def _within(values: Floats, seen: Mask) -> Floats:
     return (values - ((values * seen).sum(axis=1) / seen.sum(axis=1))[:, None]) * seen
 
 
-def _log_linear(y: Floats, seen: Mask, notes: list[str]) -> tuple[Powers, list[Estimate]]:
+def _log_linear(y: Floats, seen: Mask, notes: Notes) -> tuple[Powers, list[Estimate]]:
     """Eq. 19, with its two tests."""
     information = np.diag(seen.sum(axis=0)) - (seen / seen.sum(axis=1, keepdims=True)).T @ seen
     inverse = np.linalg.inv(information[1:, 1:])
@@ -204,9 +208,7 @@ def _log_linear(y: Floats, seen: Mask, notes: list[str]) -> tuple[Powers, list[E
     return powers, tests + _F_test("additivity", bent, 1, error - bent, df - 1, notes)
 
 
-def _F_test(
-    name: str, effect: float, df: int, error: float, error_df: int, notes: list[str]
-) -> list[Estimate]:
+def _F_test(name: str, effect: float, df: int, error: float, error_df: int, notes: Notes) -> list[Estimate]:
     if error_df < 1 or not error > ROUNDING * error_df:
         notes.append(f"The data leave no variation with which to make the test of {name}.")
         return []
@@ -218,7 +220,7 @@ def _F_test(
 
 
 def _standard_effort(
-    log: Logbook, chosen: Mask, order: list[int], powers: Powers, region: str, notes: list[str]
+    log: Logbook, chosen: Mask, order: list[int], powers: Powers, region: str, notes: Notes
 ) -> list[Estimate]:
     """Eq. 8, for each year in which every class that fished has a power."""
     years, year = np.unique(log.month[chosen] // 12, return_inverse=True)
@@ -229,8 +231,9 @@ def _standard_effort(
     others = effort[:, order[1:]] * np.exp(powers.log)
     total = effort[:, order[0]] + others.sum(axis=1)
     se = np.sqrt(np.sum(others @ powers.covariance * others, axis=1))
-    unit, df = joined(in_standard_days(log.fleet, log.classes[order[0]]), region), max(powers.df.min(), 1)
+    df = max(powers.df.min(), 1)
+    labels = [log.label(region, str(1970 + year), standard=log.classes[order[0]]) for year in years]
     return [
-        wald("standard_effort", total[k], se[k], label=year_label(unit, years[k]), df=df, scale="log")
+        wald("standard_effort", total[k], se[k], label=labels[k], df=df, scale="log")
         for k in np.flatnonzero(whole)
     ]

@@ -3,21 +3,16 @@
 import math
 
 import numpy as np
+from pydantic import PositiveFloat
 
-from simtest.contracts.errors import InputError, NoData
-from simtest.contracts.estimator import estimator
-from simtest.contracts.fit import Fit, fitted_table
-from simtest.contracts.intervals import wald
-from simtest.contracts.observations import Observations
-from simtest.contracts.settings import setting
-
-from ..common.arrays import ratio
-from ..common.settings import Name
-from .line import fit_line
-from .logbooks import NEEDS, EffortSettings, read_logbooks, year_label
+from simtest import Fit, InputError, NoData, Observations, estimator, fitted_table, setting, wald
+from simtest.toolkit import Logbooks, LogbookSettings, Name, Notes, Regression, ratio
 
 
-class GearConversionSettings(EffortSettings):
+class GearConversionSettings(LogbookSettings):
+    fishing_power: dict[str, PositiveFloat] | None = setting(
+        None, "Power of each vessel class, by which its effort is multiplied", labelled=True
+    )
     fleet: Name | None = setting(None, "Gear to convert; by default the largest other than the standard")
     standard: Name | None = setting(
         None, "Gear into whose units it is converted; by default the first in order"
@@ -27,7 +22,7 @@ class GearConversionSettings(EffortSettings):
 
 
 @estimator(
-    needs={"catch_effort": [*NEEDS["catch_effort"], "fleet"]},
+    needs={"catch_effort": ["date", "effort", "catch_t", "fleet"]},
     gives=["conversion_factor", "conversion_exponent", "converted_effort"],
     resample="stratum",
 )
@@ -48,8 +43,8 @@ def gear_conversion(data: Observations, settings: GearConversionSettings) -> Fit
     Joseph, J. and Calkins, T.P. 1969. Population dynamics of the skipjack tuna of the eastern Pacific Ocean.
     IATTC Bulletin 13(1).
     """
-    notes: list[str] = []
-    logbooks = read_logbooks(data, settings, notes)
+    notes = Notes()
+    logbooks = Logbooks(data, notes, settings.region, settings.fishing_power)
     if settings.fleet is not None and settings.fleet == settings.standard:
         raise InputError(f"gear-conversion: fleet and standard are both {settings.fleet!r}; name two gears")
     fleets = logbooks.fleets
@@ -71,7 +66,9 @@ def gear_conversion(data: Observations, settings: GearConversionSettings) -> Fit
         notes.append(f"Left out {thin} of {met.sum()} shared strata, for too little effort or no catch.")
     log_X = np.log(np.where(catch > 0, ratio(catch, effort), 1))
     x, y = log_X[paired], np.log(standard_catch[paired] / standard_effort[paired])
-    line = fit_line(x, y, "strata in which both gears caught fish", f"the CPUE of {other.fleet}")
+    line = Regression(
+        x, y, points="strata in which both gears caught fish", x_name=f"the CPUE of {other.fleet}"
+    )
 
     if line.correlation**2 < 0.5:
         notes.append(
@@ -92,7 +89,7 @@ def gear_conversion(data: Observations, settings: GearConversionSettings) -> Fit
         slopes = np.array([part.sum(), np.sum(part * log_X[years == year])])
         se = math.sqrt(max(slopes @ line.covariance @ slopes, 0))
         rows.append(
-            wald("converted_effort", part.sum(), se, label=year_label(gears, year), df=line.df, scale="log")
+            wald("converted_effort", part.sum(), se, label=f"{gears}/{1970 + year}", df=line.df, scale="log")
         )
     return Fit(
         rows,

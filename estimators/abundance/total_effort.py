@@ -1,33 +1,35 @@
 """Logged effort raised to the whole fleet."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
+import pandas as pd
+from pydantic import PositiveFloat
 
-from simtest.contracts.errors import InputError, NoData
-from simtest.contracts.estimator import estimator
-from simtest.contracts.fit import Estimate, Fit, fitted_table
-from simtest.contracts.observations import Observations, complete_rows
-from simtest.contracts.settings import setting
-
-from ..common.arrays import Floats, Integers, Mask, ratio, summed
-from ..common.columns import coded, months_and_span, position
-from ..common.settings import Name
-from .line import fit_line
-from .logbooks import (
-    NEEDS,
-    EffortSettings,
+from simtest import Estimate, Fit, InputError, NoData, Observations, estimator, fitted_table, setting
+from simtest.toolkit import (
+    Floats,
+    Integers,
     Logbook,
-    named_columns,
-    read_logbooks,
-    year_label,
+    Logbooks,
+    LogbookSettings,
+    Mask,
+    Name,
+    Notes,
+    Regression,
+    Rows,
+    position,
+    ratio,
+    summed,
 )
 
-LANDINGS = {**NEEDS, "landings": ["date", "catch_t"]}
 
-
-class TotalEffortSettings(EffortSettings):
+class TotalEffortSettings(LogbookSettings):
+    fishing_power: dict[str, PositiveFloat] | None = setting(
+        None, "Power of each vessel class, by which its effort is multiplied", labelled=True
+    )
     method: Literal["cpue", "coverage"] = setting("cpue", "The paper's method 1 or method 2")
     as_published: bool = setting(False, "Raise by 2 − coverage, as Table 8 does, and not by 1 / coverage")
     second_fleet: Name | None = setting(None, "Fleet outside the logbook system, to be added by regression")
@@ -50,15 +52,19 @@ class Years:
     landed: Floats
     whole: Mask  # the years that the landings cover from January to December
     by_region: bool  # if not, the landings' one column is for all regions
-    diagnostics: dict[str, Any] = field(default_factory=dict)
-    tables: dict[str, Any] = field(default_factory=dict)
+    diagnostics: dict[str, float] = field(default_factory=dict)
+    tables: dict[str, Callable[[], pd.DataFrame]] = field(default_factory=dict)
 
     def by_cpue(self) -> Floats:
         """Method 1: landings over logged CPUE."""
         return self.landed.sum(axis=1) * self.effort.sum(axis=1) / self.catch.sum(axis=1)
 
 
-@estimator(needs=LANDINGS, gives=["total_effort"], resample="stratum")
+@estimator(
+    needs={"catch_effort": ["date", "effort", "catch_t"], "landings": ["date", "catch_t"]},
+    gives=["total_effort"],
+    resample="stratum",
+)
 def total_effort(data: Observations, settings: TotalEffortSettings) -> Fit:
     """A whole fleet's yearly effort, from part of its logbooks.
 
@@ -77,14 +83,14 @@ def total_effort(data: Observations, settings: TotalEffortSettings) -> Fit:
     Joseph, J. and Calkins, T.P. 1969. Population dynamics of the skipjack tuna of the eastern Pacific Ocean.
     IATTC Bulletin 13(1).
     """
-    notes = ["The method has no intervals."]
-    logbooks = read_logbooks(data, settings, notes)
+    notes = Notes(["The method has no intervals."])
+    logbooks = Logbooks(data, notes, settings.region, settings.fishing_power)
     second = None if settings.second_fleet is None else logbooks.of(settings.second_fleet)
     others = [name for name in logbooks.fleets if name != settings.second_fleet]
     if second and (settings.fleet == second.fleet or not others):
         raise InputError(f"total-effort: second_fleet must be another fleet than {second.fleet!r}")
     log = logbooks.of(settings.fleet or (others[0] if second else None))
-    totals = yearly_totals(
+    totals = _yearly_totals(
         data, log, [log.fleet, *([second.fleet] if second else [])], settings.region, notes
     )
     unit = log.unit
@@ -99,14 +105,16 @@ def total_effort(data: Observations, settings: TotalEffortSettings) -> Fit:
     )
     rows = [Estimate("total_effort", effort.mean(), label=unit)]
     rows += [
-        Estimate("total_effort", e, label=year_label(unit, y))
+        Estimate("total_effort", e, label=f"{unit}/{1970 + y}".removeprefix("/"))
         for y, e in zip(totals.years, effort, strict=True)
     ]
+    years = {"year": 1970 + totals.years, "total_effort": effort, "landed_t": totals.landed.sum(axis=1)}
+    totals.tables["years"] = lambda: pd.DataFrame(years | {"whole": totals.whole})
     return Fit(rows, notes=notes, diagnostics=totals.diagnostics, tables=totals.tables)
 
 
-def yearly_totals(
-    data: Observations, log: Logbook, fleets: list[str], region: str | None, notes: list[str]
+def _yearly_totals(
+    data: Observations, log: Logbook, fleets: list[str], region: str | None, notes: Notes
 ) -> Years:
     """The years that have both a logged catch and landings."""
     years, catch, effort = log.totals(12)
@@ -132,23 +140,24 @@ def yearly_totals(
 
 
 def _landings(
-    data: Observations, log: Logbook, years: Integers, fleets: list[str], region: str | None, notes: list[str]
+    data: Observations, log: Logbook, years: Integers, fleets: list[str], region: str | None, notes: Notes
 ) -> tuple[Floats, Mask, bool]:
     """Landings by year and region, the years that they wholly cover, and whether they have the log's regions."""
     place = data.place("landings")
-    named = named_columns(data.landings)
-    frame = complete_rows(data, "landings", [*LANDINGS["landings"], *named], notes)
-    if frame.empty:
+    rows = Rows(data, "landings", notes)
+    named = rows.named("fleet", "region")
+    rows = rows.complete("date", "catch_t", *named)
+    if not len(rows):
         raise NoData("landings has no usable rows")
-    month = months_and_span(data, "landings", frame)[0]
-    year, after = month // 12, month + np.maximum(frame["date_months"].to_numpy(), 1)
-    kept = np.full(len(frame), True)
+    month = rows.periods()[0]
+    year, after = month // 12, month + np.maximum(rows["date_months"], 1)
+    kept = np.full(len(rows), True)
     if "fleet" in named and log.fleet:
-        codes, names = coded(frame, "fleet")
+        names, codes = rows.categories("fleet")
         kept = np.isin(codes, [position(fleet, names, "fleet", place) for fleet in fleets])
-    elif log.fleet and len(coded(data.catch_effort, "fleet")[1]) > len(fleets):
+    elif log.fleet and data.catch_effort["fleet"].nunique() > len(fleets):
         notes.append(f"The landings name no fleet, so all of them are raised, in the units of {log.fleet}.")
-    codes, names = coded(frame, "region")
+    names, codes = rows.categories("region")
     if region is not None:
         kept &= codes == position(region, names, "region", place)
     whole = (12 * years >= month[kept].min(initial=month.max())) & (
@@ -161,11 +170,11 @@ def _landings(
     regions = [*log.regions, *(name for name in names if name not in log.regions)] if by_region else [""]
     column = np.array([regions.index(name) if by_region else 0 for name in names])[codes[kept]]
     cell = np.searchsorted(years, year[kept]), column
-    return summed(frame["catch_t"].to_numpy()[kept], cell, (len(years), len(regions))), whole, by_region
+    return summed(rows["catch_t"][kept], cell, (len(years), len(regions))), whole, by_region
 
 
 def _by_coverage(
-    data: Observations, totals: Years, log: Logbook, settings: TotalEffortSettings, notes: list[str]
+    data: Observations, totals: Years, log: Logbook, settings: TotalEffortSettings, notes: Notes
 ) -> Floats:
     """Method 2."""
     catch, effort, landed = totals.catch, totals.effort, totals.landed
@@ -195,7 +204,7 @@ def _add_second_fleet(
     log: Logbook,
     second: Logbook,
     settings: TotalEffortSettings,
-    notes: list[str],
+    notes: Notes,
 ) -> None:
     """Add its catch, and its effort in the units of `log`, to the logged totals."""
     months = max(log.span, second.span)
@@ -206,8 +215,11 @@ def _add_second_fleet(
     )
     X, Y = catch[paired] / effort[paired], logged_catch[paired] / logged_effort[paired]
     forward, back = (np.log, np.exp) if settings.curve == "power" else (np.asarray, np.asarray)
-    line = fit_line(
-        forward(X), forward(Y), "strata in which both fleets caught fish", f"the CPUE of {second.fleet}"
+    line = Regression(
+        forward(X),
+        forward(Y),
+        points="strata in which both fleets caught fish",
+        x_name=f"the CPUE of {second.fleet}",
     )
 
     _, catch, effort = second.totals(12, totals.years)
@@ -216,9 +228,9 @@ def _add_second_fleet(
     cpue[fished] = back(line(forward(catch[fished].sum(axis=1) / effort[fished].sum(axis=1))))
     if (cpue <= 0).any():
         raise NoData(f"the line gives {second.fleet} a CPUE of 0 or less in some year; try curve = 'power'")
-    if "fleet" in named_columns(data.landings):
+    if Rows(data, "landings", notes).named("fleet"):
         # Its whole landings count, even if only some of its days were recorded.
-        landed = _landings(data, log, totals.years, [second.fleet], settings.region, [])[0].sum(axis=1)
+        landed = _landings(data, log, totals.years, [second.fleet], settings.region, Notes())[0].sum(axis=1)
         catch = catch * np.maximum(ratio(landed, catch.sum(axis=1)), 1)[:, None]
     if not fished.all():
         notes.append(

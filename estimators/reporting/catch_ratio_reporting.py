@@ -1,31 +1,22 @@
 """One fleet's reporting rate against another's, from their tags returned per unit of catch."""
 
 import math
+from typing import Annotated
 
 import numpy as np
 import pandas as pd
+from pydantic import Field
 
-from simtest.contracts.errors import InputError, NoData, suggest
-from simtest.contracts.estimator import EstimatorSettings, estimator
-from simtest.contracts.fit import Estimate, Fit, fitted_table
-from simtest.contracts.intervals import wald
-from simtest.contracts.observations import Observations, complete_rows
-from simtest.contracts.quantities import label
-from simtest.contracts.settings import setting
+from simtest import Estimate, Fit, NoData, Observations, Settings, estimator, fitted_table, setting, wald
+from simtest.toolkit import Catches, Floats, Integers, Name, Notes, Rows, label, position
 from simtest.units import DAYS_PER_YEAR, Duration, Length, Probability
 
-from ..common.arrays import Floats, Integers
-from ..common.columns import text
-from ..common.recaptures import chosen, days_at_liberty, without
-from ..common.settings import Name, Share
-from .catches import Catches, catch_table, catches, split_by
 
-
-class CatchRatioSettings(EstimatorSettings):
+class CatchRatioSettings(Settings):
     reference: Name | None = setting(
         None, "Fleet to compare the others with; by default that with most returns"
     )
-    reference_reporting: Share | dict[str, Probability] | None = setting(
+    reference_reporting: Annotated[Probability, Field(gt=0)] | dict[str, Probability] | None = setting(
         None,
         "That fleet's reporting rate, or a table by fleet that holds it; it turns the ratios into rates",
         quantity="reporting",
@@ -71,40 +62,40 @@ def catch_ratio_reporting(data: Observations, settings: CatchRatioSettings) -> F
     age- and sex-specific natural mortality of bigeye tuna in the eastern Pacific Ocean by applying a cohort
     analysis with auxiliary information to tagging data. Table 2.
     """
-    notes: list[str] = []
-    frame, count = data.recaptures, data.recaptures["count"].to_numpy()
-    if not split_by(data, "fleet"):
-        raise NoData(f"{catch_table(data)} needs two fleets or more")
-    catch = catches(data, notes)
-    rows = chosen(data, "tag_type", [settings.tag_type] if settings.tag_type else []) & (count > 0)
-    if len(np.unique(text(frame, "tag_type")[rows])) > 1:
+    notes = Notes()
+    if not Catches.split_by(data, "fleet"):
+        raise NoData(f"{Catches.table(data)} needs two fleets or more")
+    catch = Catches(data, notes)
+    rows = Rows(data, "recaptures", notes).only("tag_type", [settings.tag_type] if settings.tag_type else [])
+    rows = rows.where(rows["count"] > 0)
+    if len(rows.names("tag_type")) > 1:
         notes.append("Tag types are pooled; set tag_type if they are reported differently.")
     if settings.mixing_period:
-        days, rows = days_at_liberty(frame, rows, notes)
-        rows = without(
-            frame, rows, days < settings.mixing_period * DAYS_PER_YEAR, "in the mixing period", notes
-        )
-    rows = catch.matched(frame, rows, notes)
+        rows, days = rows.days_at_liberty()
+        rows = rows.without(days < settings.mixing_period * DAYS_PER_YEAR, "in the mixing period")
+    rows = catch.matched(rows)
     tonnes = typical = catch.tonnes[:, :, None, :]
-    size, unsampled = np.zeros(len(frame), dtype=np.int64), []
+    size, unsampled = np.zeros(len(rows), dtype=np.int64), []
     if settings.as_published:
         notes.append("The paper's method has no intervals.")
-    elif len(data.length_samples) and "fleet" in data.length_samples and "length_recapture_cm" in frame:
-        own, pooled, size = _length_shares(data, catch, settings, notes)
+    elif len(data.length_samples) and "fleet" in data.length_samples and "length_recapture_cm" in rows:
+        rows = rows.without(
+            np.isnan(rows["length_recapture_cm"]), "with no length, which lowers their fleet's rate"
+        )
+        own, pooled, size = _length_shares(data, rows, catch, settings, notes)
         unsampled = [name for name, shares in zip(catch.fleets, pooled.T, strict=True) if not shares.any()]
         tonnes, typical = tonnes * own, tonnes * pooled
-        blank = frame["length_recapture_cm"].isna().to_numpy()
-        rows = without(frame, rows, blank, "with no length, which lowers their fleet's rate", notes)
-        rows = without(frame, rows, (size < 0) | (size >= len(pooled)), "of sizes never sampled", notes)
+        odd = (size < 0) | (size >= len(pooled))
+        rows, size = rows.without(odd, "of sizes never sampled"), size[~odd]
     else:
         notes.append(
             "Without length_samples by fleet and lengths at recapture, fleets are taken to catch like sizes."
         )
-    if not rows.any():
+    if not len(rows):
         raise NoData("no recapture comes from a known catch")
-    period, region, fleet = (values[rows] for values in catch.cells(frame))
+    period, region, fleet = catch.cells(rows)
     tags: Floats = np.zeros(tonnes.shape)
-    np.add.at(tags, (period, region, size[rows], fleet), count[rows])
+    np.add.at(tags, (period, region, size, fleet), rows["count"])
     periods = slice(period.min(), period.max() + 1)
     tags, tonnes, typical = (
         v[periods].reshape(np.ptp(period) + 1, -1, v.shape[-1]) for v in (tags, tonnes, typical)
@@ -113,10 +104,8 @@ def catch_ratio_reporting(data: Observations, settings: CatchRatioSettings) -> F
         tags, tonnes, typical = (v.sum(axis=(0, 1), keepdims=True) for v in (tags, tonnes, typical))
 
     reference = settings.reference or catch.fleets[int(tags.sum(axis=(0, 1)).argmax())]
-    if reference not in catch.fleets:
-        place = data.place(catch_table(data))
-        raise InputError(f"{place}: no fleet is named {reference!r}; {suggest(reference, catch.fleets)}")
-    base, kind = catch.fleets.index(reference), [settings.tag_type] if settings.tag_type else []
+    base = position(reference, catch.fleets, "fleet", data.place(Catches.table(data)))
+    kind = [settings.tag_type] if settings.tag_type else []
     if reference in unsampled or len(unsampled) == len(catch.fleets) - 1:
         raise NoData(
             f"there are no length samples of {', '.join(unsampled)}; give some, or none of any fleet"
@@ -147,13 +136,13 @@ def catch_ratio_reporting(data: Observations, settings: CatchRatioSettings) -> F
 
 
 def _length_shares(
-    data: Observations, catch: Catches, settings: CatchRatioSettings, notes: list[str]
+    data: Observations, recaptures: Rows, catch: Catches, settings: CatchRatioSettings, notes: Notes
 ) -> tuple[Floats, Floats, Integers]:
     """Each class's share of a fleet's catch, by period and region and over all; and each recapture's class."""
-    samples = complete_rows(data, "length_samples", ["fleet", "length_cm"], notes)
-    if samples.empty:
+    samples = Rows(data, "length_samples", notes).complete("fleet", "length_cm")
+    if not len(samples):
         raise NoData("no length sample has a fleet and a length")
-    length, width = samples["length_cm"].to_numpy(), settings.length_class
+    length, width = samples["length_cm"], settings.length_class
     if "weight_exponent" not in settings.model_fields_set:
         notes.append(
             "Weight is taken to be as length cubed; set weight_exponent if fleets take unlike sizes."
@@ -161,13 +150,14 @@ def _length_shares(
     # Classes that cut across the samples' own would put fish and tags of one size on two sides of an edge.
     grain = max(np.diff(np.unique(length)).min(initial=np.ptp(length) or width), 0.1)
     width, start = grain * max(round(width / grain), 1), length.min() - grain / 2
-    weight = samples["count"].to_numpy() * length**settings.weight_exponent
+    weight = samples["count"] * length**settings.weight_exponent
     sampled = ((length - start) // width).astype(np.int64)
     if "date" not in samples:
-        samples = samples.assign(date=np.datetime64("NaT", "s"), date_months=0)
+        samples.frame = samples.frame.assign(date=np.datetime64("NaT", "s"), date_months=0)
     # A sample for a quarter serves each of its months.
-    months = np.maximum(samples["date_months"].to_numpy(), 1)
-    first, region, fleet = catch.cells(samples.assign(date_months=0))
+    months = np.maximum(samples["date_months"], 1)
+    samples.frame = samples.frame.assign(date_months=0)
+    first, region, fleet = catch.cells(samples)
     own = np.zeros((*catch.tonnes.shape[:2], sampled.max(initial=0) + 1, len(catch.fleets)))
     for later in range(math.ceil(months.max(initial=1) / catch.step)):
         fits = (
@@ -182,8 +172,8 @@ def _length_shares(
     np.add.at(pooled, (sampled[fleet >= 0], fleet[fleet >= 0]), weight[fleet >= 0])
     own = np.where(own.any(axis=2, keepdims=True), own, pooled)
     own, pooled = (v / np.maximum(v.sum(axis=-2, keepdims=True), 1e-300) for v in (own, pooled))
-    size = (data.recaptures["length_recapture_cm"].to_numpy() - start) // width
-    return own, pooled, np.nan_to_num(size, nan=-1).astype(np.int64)
+    size = (recaptures["length_recapture_cm"] - start) // width
+    return own, pooled, size.astype(np.int64)
 
 
 def _ratio(returns: Floats, tonnes: Floats, total: Floats) -> Estimate | None:

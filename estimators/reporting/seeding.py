@@ -2,24 +2,36 @@
 
 import math
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy.special import expit
+from scipy.special import expit, ndtri
 
-from simtest.contracts.errors import InputError, NoData, NotIdentifiable, suggest
-from simtest.contracts.estimator import EstimatorSettings, estimator
-from simtest.contracts.fit import Estimate, Fit, fitted_table
-from simtest.contracts.intervals import critical_value
-from simtest.contracts.observations import Observations, complete_rows
-from simtest.contracts.settings import setting
-
-from ..common.arrays import Floats, Mask
-from ..common.columns import text
-from ..common.logistic import Logistic, chi_square_rows, logistic
-from ..common.settings import ONE_OR_MORE, Name
+from simtest import (
+    Estimate,
+    Fit,
+    InputError,
+    NoData,
+    NotIdentifiable,
+    Observations,
+    Settings,
+    estimator,
+    fitted_table,
+    setting,
+)
+from simtest.toolkit import (
+    Floats,
+    LogisticRegression,
+    Mask,
+    Name,
+    Notes,
+    OneOrMore,
+    Rows,
+    chi_square_test,
+    suggest,
+)
 
 Effect = Literal["species", "tags", "length", "fleet", "tag_type"]
 Fish = dict[str, NDArray]  # covariates by effect
@@ -28,8 +40,8 @@ MOST_UNSEEDED = 0.05  # share of the recaptures beyond which the seeded fleets c
 NEVER = 1e-6  # a fitted rate this near 0 or 1 is on its way there
 
 
-class SeedingSettings(EstimatorSettings):
-    effects: Annotated[tuple[Effect, ...], ONE_OR_MORE] = setting(
+class SeedingSettings(Settings):
+    effects: OneOrMore[Effect] = setting(
         ("species", "tags", "length", "fleet", "tag_type"),
         "What reporting may depend on, where the data vary",
     )
@@ -73,19 +85,19 @@ def seeding(data: Observations, settings: SeedingSettings) -> Fit:
     age- and sex-specific natural mortality of bigeye tuna in the eastern Pacific Ocean by applying a cohort
     analysis with auxiliary information to tagging data. Figure 8.
     """
-    notes: list[str] = []
+    notes = Notes()
     table = data.seeding
     named = {effect: "length_cm" if effect == "length" else effect for effect in settings.effects}
     varying = {e: column for e, column in named.items() if column in table and table[column].nunique() > 1}
-    table = complete_rows(data, "seeding", ["reported", *varying.values()], notes)
-    table = table if table["count"].to_numpy().all() else table[table["count"] > 0]
-    if table.empty:
+    rows = Rows(data, "seeding", notes).complete("reported", *varying.values())
+    rows = rows.where(rows["count"] > 0)
+    if not len(rows):
         raise NoData("there are no seeded tags")
-    count, reported = table["count"].to_numpy(), table["reported"].to_numpy()
-    seeded = _covariates(table, "tags", "length_cm")
+    count, reported = rows["count"], rows["reported"]
+    seeded = _covariates(rows, "tags", "length_cm")
     design = _design({effect: seeded[effect] for effect in varying})
     x, terms = design.matrix(seeded, len(count)), np.array(["", *(effect for effect, _ in design.columns)])
-    model = logistic(x, reported, count)
+    model = LogisticRegression(x, reported, count)
     if model.rank < len(terms):
         tied = terms[np.abs(np.linalg.eigh(x.T @ x)[1][:, : len(terms) - model.rank]).max(axis=1) > 1e-6]
         raise NotIdentifiable(
@@ -98,7 +110,7 @@ def seeding(data: Observations, settings: SeedingSettings) -> Fit:
         data, {k: v[own] for k, v in seeded.items()}, count[own], terms, notes
     )
     x_fish = design.matrix(fish | {"species": np.full(len(weight), species)}, len(weight))
-    rows = []
+    estimates = []
     for label, which in _labels(fish, terms).items():
         if (share := unseeded.get(label, 0.0)) > MOST_UNSEEDED:
             notes.append(
@@ -108,25 +120,22 @@ def seeding(data: Observations, settings: SeedingSettings) -> Fit:
             )
             continue
         fewest = count[own & _labels(seeded, terms).get(label, True)].sum()
-        rows.append(_rate(label, model, x_fish[which], weight[which], recaptured, fewest))
-    if not rows:
+        estimates.append(_rate(label, model, x_fish[which], weight[which], recaptured, fewest))
+    if not estimates:
         raise NoData(notes[-1].removesuffix("."))
     for term in dict.fromkeys(terms[1:].tolist()):
-        gain = 2 * (logistic(x[:, terms != term], reported, count).objective - model.objective)
-        rows += chi_square_rows(term, gain, int(np.sum(terms == term)))
+        gain = 2 * (LogisticRegression(x[:, terms != term], reported, count).objective - model.objective)
+        estimates += chi_square_test(term, gain, int(np.sum(terms == term)))
     tables = {
         "coefficients": lambda: _coefficients(design, model),
         "fitted": lambda: _fitted(seeded, count, reported, expit(x @ model.coefficients)),
     }
-    return Fit(rows, objective=model.objective, notes=notes, tables=tables)
+    return Fit(estimates, objective=model.objective, notes=notes, tables=tables)
 
 
-def _covariates(frame: pd.DataFrame, tags: str, length: str) -> Fish:
-    numbers = {
-        effect: frame[column].to_numpy() if column in frame else np.full(len(frame), np.nan)
-        for effect, column in (("tags", tags), ("length", length))
-    }
-    return numbers | {effect: text(frame, effect) for effect in ("species", "fleet", "tag_type")}
+def _covariates(rows: Rows, tags: str, length: str) -> Fish:
+    numbers = {"tags": rows[tags], "length": rows[length]}
+    return numbers | {effect: rows.text(effect) for effect in ("species", "fleet", "tag_type")}
 
 
 def _design(seeded: Fish) -> _Design:
@@ -138,7 +147,7 @@ def _design(seeded: Fish) -> _Design:
     return _Design(columns, (lengths.min(), lengths.max()))
 
 
-def _species(data: Observations, seeded: NDArray, count: Floats, wanted: str | None, notes: list[str]) -> str:
+def _species(data: Observations, seeded: NDArray, count: Floats, wanted: str | None, notes: Notes) -> str:
     names, code = np.unique(seeded, return_inverse=True)
     if wanted is not None and wanted not in names:
         hint = suggest(wanted, filter(None, names.tolist()))
@@ -150,7 +159,7 @@ def _species(data: Observations, seeded: NDArray, count: Floats, wanted: str | N
 
 
 def _population(
-    data: Observations, seeded: Fish, count: Floats, terms: NDArray, notes: list[str]
+    data: Observations, seeded: Fish, count: Floats, terms: NDArray, notes: Notes
 ) -> tuple[Fish, Floats, bool, dict[str, float]]:
     """The fish that the rates describe, their numbers, and whether they are recaptures.
 
@@ -161,7 +170,7 @@ def _population(
     # A fish that has shed one of two tags is as hard to notice as one that was given only one.
     tags = "tags_left" if "tags_left" in data.recaptures else "tags"
     fish, weight = (
-        _covariates(data.recaptures, tags, "length_recapture_cm"),
+        _covariates(Rows(data, "recaptures", notes), tags, "length_recapture_cm"),
         data.recaptures["count"].to_numpy(),
     )
     if "tags" in data.recaptures:  # tags_left is often blank where it can only be 1
@@ -207,7 +216,7 @@ def _labels(fish: Fish, terms: NDArray) -> dict[str, Mask]:
 
 
 def _rate(
-    label: str, model: Logistic, x: Floats, weight: Floats, recaptured: bool, seeded: float
+    label: str, model: LogisticRegression, x: Floats, weight: Floats, recaptured: bool, seeded: float
 ) -> Estimate:
     p, share = expit(x @ model.coefficients).clip(NEVER**2), weight / weight.sum()
     if recaptured:
@@ -220,7 +229,7 @@ def _rate(
     variance = float(slope @ model.covariance @ slope)
     at_bound = not NEVER < rate < 1 - NEVER
     rate, n = (float(round(rate)), seeded) if at_bound else (rate, rate * (1 - rate) / variance)
-    z = critical_value()
+    z = float(ndtri(0.975))
     centre, half = rate + z**2 / (2 * n), z * math.sqrt(rate * (1 - rate) / n + z**2 / (4 * n**2))
     lower, upper = np.array([centre - half, centre + half]) / (1 + z**2 / n)
     se = math.nan if at_bound else math.sqrt(variance)
@@ -229,7 +238,7 @@ def _rate(
     )
 
 
-def _coefficients(design: _Design, model: Logistic) -> pd.DataFrame:
+def _coefficients(design: _Design, model: LogisticRegression) -> pd.DataFrame:
     names = [
         f"length, per {LENGTH_STEP:g} cm"
         if effect == "length"

@@ -1,35 +1,31 @@
 """Contingency tests of whether shedding depends on tag type, tagger or length."""
 
 from itertools import combinations
-from typing import Annotated
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from scipy.special import xlogy
 
-from simtest.contracts.errors import NoData
-from simtest.contracts.estimator import estimator
-from simtest.contracts.fit import Fit
-from simtest.contracts.observations import Observations
-from simtest.contracts.settings import setting
+from simtest import Fit, NoData, Observations, Settings, estimator, setting
+from simtest.toolkit import (
+    Floats,
+    LogisticRegression,
+    Name,
+    Notes,
+    OneOrMore,
+    Rows,
+    chi_square_test,
+    double_tags,
+)
 from simtest.units import Length
-
-from ..common.arrays import Floats, Mask
-from ..common.columns import text
-from ..common.logistic import chi_square_rows, indicators, logistic
-from ..common.recaptures import chosen, without
-from ..common.settings import ONE_OR_MORE, Names
-from .returns import ReturnSettings, double_tagged, unlike_tags
 
 Tests = dict[str, tuple[float, int]]  # the statistic and its degrees of freedom, by label
 
 
-class ContingencySettings(ReturnSettings):
-    taggers: Names = setting((), "Use only these taggers; all if empty")
-    length_breaks: Annotated[tuple[Length, ...], ONE_OR_MORE] = setting(
-        (), "Upper ends of the length classes; the median if empty"
-    )
+class ContingencySettings(Settings):
+    groups: OneOrMore[Name] = setting((), "Use only these release groups; all if empty")
+    taggers: OneOrMore[Name] = setting((), "Use only these taggers; all if empty")
+    length_breaks: OneOrMore[Length] = setting((), "Upper ends of the length classes; the median if empty")
     as_published: bool = setting(False, "Find the interaction's G by subtraction")
 
 
@@ -57,27 +53,30 @@ def shedding_tests(data: Observations, settings: ContingencySettings) -> Fit:
     Bayliff, W.H. and Mobrand, L.M. 1972. Estimates of the rates of shedding of dart tags from yellowfin tuna.
     IATTC Bulletin 15(5).
     """
-    notes: list[str] = []
-    frame = data.recaptures
-    rows = double_tagged(data, settings.groups, notes) & chosen(data, "tagger", settings.taggers)
-    unlike = unlike_tags(frame)
-    tests = _paired_tests(frame, rows & unlike, notes) | _G_tests(frame, rows & ~unlike, settings, notes)
+    notes = Notes()
+    rows = double_tags(data, notes, settings.groups).only("tagger", settings.taggers)
+    tests = _paired_tests(rows.where(rows["unlike"]), notes) | _G_tests(
+        rows.where(~rows["unlike"]), settings, notes
+    )
     tests = {label: test for label, test in tests.items() if test[1] > 0}
     if not tests:
         raise NoData("the double-tagged fish give no two taggers, length classes or tag types to compare")
-    estimates = [row for label, test in tests.items() for row in chi_square_rows(label, *test)]
+    estimates = [row for label, test in tests.items() for row in chi_square_test(label, *test)]
     table = [(label, df) for label, (_, df) in tests.items()]
     return Fit(estimates, notes=notes, tables={"tests": lambda: pd.DataFrame(table, columns=["test", "df"])})
 
 
-def _paired_tests(frame: pd.DataFrame, rows: Mask, notes: list[str]) -> Tests:
-    first, second, left = (text(frame, name) for name in ("tag_type", "second_tag_type", "tag_type_left"))
-    one, count = frame["tags_left"].to_numpy() == 1, frame["count"].to_numpy()
-    unsaid = one & ((left == "") | ((left != first) & (left != second)))
-    rows = without(frame, rows, unsaid, "with unlike tags whose tag_type_left is neither of them", notes)
+def _paired_tests(rows: Rows, notes: Notes) -> Tests:
+    left = rows.text("tag_type_left")
+    named = (left != "") & ((left == rows.text("tag_type")) | (left == rows.text("second_tag_type")))
+    rows = rows.without(
+        (rows["tags_left"] == 1) & ~named, "with unlike tags whose tag_type_left is neither of them"
+    )
+    first, second, left = map(rows.text, ("tag_type", "second_tag_type", "tag_type_left"))
+    one, count = rows["tags_left"] == 1, rows["count"]
     tests = {}
-    for a, b in combinations(np.union1d(first[rows], second[rows]).tolist(), 2):
-        pair = rows & np.isin(first, [a, b]) & np.isin(second, [a, b])
+    for a, b in combinations(np.union1d(first, second).tolist(), 2):
+        pair = np.isin(first, [a, b]) & np.isin(second, [a, b])
         lost = np.array([count[pair & one & (left == other)].sum() for other in (b, a)])
         if lost.any():
             observed = np.array([lost, count[pair].sum() - lost])
@@ -89,33 +88,35 @@ def _paired_tests(frame: pd.DataFrame, rows: Mask, notes: list[str]) -> Tests:
     return {label.split("/")[0]: test for label, test in tests.items()} if len(tests) == 2 else tests
 
 
-def _G_tests(frame: pd.DataFrame, rows: Mask, settings: ContingencySettings, notes: list[str]) -> Tests:
-    factors: dict[str, NDArray] = {}
+def _G_tests(rows: Rows, settings: ContingencySettings, notes: Notes) -> Tests:
+    varying = {}
     for name, column in (("tag type", "tag_type"), ("tagger", "tagger"), ("length", "length_release_cm")):
-        if column in frame and frame[column][rows].nunique() > 1:
-            rows = without(frame, rows, frame[column].isna().to_numpy(), f"with no {name}", notes)
-            factors[name] = frame[column].to_numpy() if name == "length" else frame[column].array.codes
-    if not factors or not rows.any():
+        if column in rows and rows.frame[column].nunique() > 1:
+            rows = rows.without(rows.frame[column].isna().to_numpy(), f"with no {name}")
+            varying[name] = column
+    if not varying or not len(rows):
         return {}
-    count, both = frame["count"].to_numpy()[rows], frame["tags_left"].to_numpy()[rows] == 2
-    factors = {name: values[rows] for name, values in factors.items()}
+    count, both = rows["count"], rows["tags_left"] == 2
+    factors = {name: rows[c] if name == "length" else rows.categories(c)[1] for name, c in varying.items()}
     if "length" in factors:
         breaks = sorted(settings.length_breaks) or [
             np.quantile(factors["length"], 0.5, weights=count, method="inverted_cdf")
         ]
         notes.append(f"Length classes end at {', '.join(f'{end:g}' for end in breaks)} cm.")
         factors["length"] = np.searchsorted(breaks, factors["length"])
-    group = np.unique(text(frame, "group")[rows], return_inverse=True)[1]
+    group = rows.categories("group")[1]
     cells, cell = np.unique(np.column_stack([group, *factors.values()]), axis=0, return_inverse=True)
     fish, kept = (np.bincount(cell, values).astype(float) for values in (count, count * both))
     if min(kept.sum(), (fish - kept).sum()) < 5 * max(len(np.unique(values)) for values in factors.values()):
         notes.append("Under five fish are expected in some class, so the P-values are rough.")
-    groups, *columns = (indicators(values) for values in cells.T)
+    groups, *columns = (1.0 * (values[:, None] == np.unique(values)) for values in cells.T)
     x = dict(zip(factors, columns, strict=True))
 
     def G(added: list[Floats], given: list[Floats]) -> tuple[float, int]:
         """In one group, and with nothing given, this is the G of the two-way table."""
-        small, large = (logistic(np.hstack([groups, *terms]), kept, fish) for terms in (given, given + added))
+        small, large = (
+            LogisticRegression(np.hstack([groups, *terms]), kept, fish) for terms in (given, given + added)
+        )
         return 2 * (small.objective - large.objective), large.rank - small.rank
 
     tests = {f"{name}/retention": G([columns], []) for name, columns in x.items()}

@@ -10,6 +10,8 @@ from .basics import Notes as Notes
 from .basics import OneOrMore as OneOrMore
 from .basics import label as label
 from .basics import period_label as period_label
+from .basics import position as position
+from .basics import ratio as ratio
 from .basics import refusal as refusal
 from .basics import suggest as suggest
 from .basics import summed as summed
@@ -38,6 +40,10 @@ from .regression import Regression as Regression
 
 # Tags left on fish, catch and effort, and life history
 from .catches import Catches as Catches
+from .life_history import LifeHistory as LifeHistory
+from .logbooks import Logbook as Logbook
+from .logbooks import Logbooks as Logbooks
+from .logbooks import LogbookSettings as LogbookSettings
 from .logistic import LogisticRegression as LogisticRegression
 from .logistic import chi_square_test as chi_square_test
 from .tags_left import double_tags as double_tags

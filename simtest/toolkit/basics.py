@@ -8,6 +8,7 @@ from pydantic import BeforeValidator
 
 from simtest.contracts.dates import period_label as period_label
 from simtest.contracts.errors import FitFailure as FitFailure
+from simtest.contracts.errors import InputError
 from simtest.contracts.errors import MissingData as MissingData
 from simtest.contracts.errors import suggest as suggest
 from simtest.contracts.notes import Notes as Notes
@@ -38,3 +39,16 @@ def summed(values: Floats, cell: tuple[Integers, ...], shape: tuple[int, ...]) -
     """An array of this shape that holds the sum of the values in each cell."""
     flat = np.bincount(np.ravel_multi_index(cell, shape), values, int(np.prod(shape)))
     return flat.reshape(shape).astype(float)
+
+
+def ratio(top: Floats, bottom: Floats) -> Floats:
+    """The quotient, and zero where the bottom is."""
+    return np.divide(top, bottom, out=np.zeros(np.shape(top)), where=bottom > 0)
+
+
+def position(name: str, names: list[str], what: str, place: str) -> int:
+    """Where a name that the user gave stands among those of a `what`, such as "fleet". Others are refused."""
+    if name not in names:
+        hint = suggest(name, filter(None, names)) if any(names) else f"the table has no {what} column"
+        raise InputError(f"{place}: no {what} is named {name!r}; {hint}")
+    return names.index(name)

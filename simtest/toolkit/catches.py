@@ -34,7 +34,7 @@ class Catches:
         )
         self.first = int(period.min())
         self.regions, self.fleets = (
-            sorted(rows.categories(column)[0]) if column in by else [""] for column in ("region", "fleet")
+            rows.names(column) if column in by else [""] for column in ("region", "fleet")
         )
         self.tonnes = np.zeros((np.ptp(period) + 1, len(self.regions), len(self.fleets)))
         np.add.at(self.tonnes, self.cells(rows), rows["catch_t"])

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from simtest.contracts.dates import month_number
+from simtest.contracts.dates import date_label, month_number
 from simtest.contracts.errors import InputError, suggest
 from simtest.contracts.observations import Observations
 from simtest.toolkit.basics import Floats, Integers, Mask
@@ -94,6 +94,14 @@ class Rows:
         used = np.bincount(codes, minlength=len(names)) > 0
         return [name for name, occurs in zip(names, used, strict=True) if occurs], (used.cumsum() - 1)[codes]
 
+    def names(self, column: str) -> list[str]:
+        """The names that occur in a text column, in alphabetical order. A blank is named ""."""
+        return sorted(self.categories(column)[0])
+
+    def named(self, *columns: str) -> list[str]:
+        """Those of these text columns that the table has, and does not leave wholly blank."""
+        return [column for column in columns if any(self.names(column))]
+
     def positions(self, column: str, names: Sequence[str]) -> Integers:
         """Each row's place in `names`; -1 if it has another name. A blank is named ""."""
         own, codes = self.categories(column)
@@ -103,6 +111,17 @@ class Rows:
     def months(self, column: str = "date") -> Integers:
         """The first month of each date, counted from January 1970. A blank is far below any month."""
         return month_number(self.frame[column])
+
+    def periods(self) -> tuple[Integers, int]:
+        """Each row's first month, and the months of the shortest calendar period that holds every row."""
+        first, spans = self.months(), self["date_months"]
+        last = first + np.maximum(spans, 1) - 1
+        for months in (1, 3, 6, 12):
+            if (first // months == last // months).all():
+                return first, months
+        row = int(np.argmax(first // 12 != last // 12))
+        when = date_label(self["date"][row], spans[row])
+        raise InputError(f"{self.place(row)}: {when} runs into a second year; split the row")
 
     def days_at_liberty(self) -> tuple[Self, Floats]:
         """The recaptures whose time at liberty is known, and its days.

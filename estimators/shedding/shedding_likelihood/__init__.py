@@ -1,53 +1,54 @@
 """Shedding from the likelihood of the tags left on each double-tagged fish."""
 
 import math
-from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+from collections.abc import Callable
+from types import ModuleType
+from typing import Literal
 
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
-from simtest.contracts.errors import NoData, NotIdentifiable
-from simtest.contracts.estimator import estimator
-from simtest.contracts.fit import Estimate, Fit, fitted_table
-from simtest.contracts.intervals import wald
-from simtest.contracts.observations import Observations
-from simtest.contracts.settings import setting
-from simtest.engine import Likelihood, Parameter, Solution, padded, padded_size
+from simtest import (
+    Estimate,
+    Fit,
+    NoData,
+    NotIdentifiable,
+    Observations,
+    Settings,
+    estimator,
+    fitted_table,
+    setting,
+    wald,
+)
+from simtest.engine import Array, Arrays, Likelihood, Parameter, Solution, padded, padded_size
+from simtest.toolkit import (
+    Floats,
+    Mask,
+    Name,
+    Notes,
+    OneOrMore,
+    Rows,
+    chi_square_test,
+    double_tags,
+    tags_left_nll,
+)
 from simtest.units import DAYS_PER_YEAR, Probability, Rate
 
-from ...common.arrays import Floats, Mask
-from ...common.columns import text
-from ...common.logistic import chi_square_rows
-from ...common.recaptures import days_at_liberty
-from ...common.settings import ONE_OR_MORE
-from ..returns import TIMED_RETURNS, ReturnSettings, double_tagged, unlike_tags
 from .covariates import Covariates, covariates
 
 LARGEST_EFFECT = 7.0  # on the log scale: a thousandfold
 NEAR_BOUND = 4.0  # standard errors, within which a Wald interval is not to be trusted
 
 
-class LikelihoodSettings(ReturnSettings):
-    effects: Annotated[tuple[Literal["tagger", "tag_type", "length"], ...], ONE_OR_MORE] = setting(
+class LikelihoodSettings(Settings):
+    groups: OneOrMore[Name] = setting((), "Use only these release groups; all if empty")
+    effects: OneOrMore[Literal["tagger", "tag_type", "length"]] = setting(
         (), "What shedding may depend on: any of tagger, tag_type and length"
     )
     proportional: bool = setting(True, "Let each effect scale immediate and continuous shedding alike")
     retention: Probability | None = setting(None, "Fix the share of tags not shed at once", gt=0)
     shedding_rate: Rate | None = setting(None, "Fix the continuous rate at which one tag is shed")
-
-
-def tags_left_nll(log_first: Any, log_second: Any, fish: Any) -> Any:
-    """Of the tags left, given that one is. The arguments are the log chances that each tag is still on.
-
-    `fish` has columns for those with both tags, the first alone, the second alone, and one or the other.
-    """
-    first, second = jnp.exp(log_first), jnp.exp(log_second)
-    only_first, only_second = -first * jnp.expm1(log_second), -second * jnp.expm1(log_first)
-    chances = jnp.stack([first * second, only_first, only_second, only_first + only_second], axis=-1)
-    chances /= (first * second + only_first + only_second)[..., None]
-    return -jnp.sum(fish * jnp.log(jnp.where(fish > 0, chances, 1.0)))
 
 
 def shedding_parameters(retention: float | None, shedding_rate: float | None) -> dict[str, Parameter]:
@@ -61,13 +62,13 @@ def shedding_parameters(retention: float | None, shedding_rate: float | None) ->
     }
 
 
-def _rates(p: Mapping[str, Any], x: Any, xp: Any) -> tuple[Any, Any]:
+def _rates(p: Arrays, x: Array, xp: ModuleType) -> tuple[Array, Array]:
     """ln ρ and L of tags with covariates x."""
     immediate = p["effect"] + p["immediate_effect"]
     return xp.log(p["retention"]) * xp.exp(x @ immediate), p["shedding_rate"] * xp.exp(x @ p["effect"])
 
 
-def _nll(p: Mapping[str, Any], data: Mapping[str, Any]) -> Any:
+def _nll(p: Arrays, data: Arrays) -> Array:
     log_rho, L = _rates(p, data["x"], jnp)
     log_kept = log_rho - L * data["years"][:, None]
     return tags_left_nll(log_kept[:, 0], log_kept[:, 1], data["fish"])
@@ -76,7 +77,13 @@ def _nll(p: Mapping[str, Any], data: Mapping[str, Any]) -> Any:
 MODEL = Likelihood(_nll)
 
 
-@estimator(needs=TIMED_RETURNS, gives=["shedding_rate", "retention", "p_value", "test_statistic"])
+@estimator(
+    needs=[
+        {"recaptures": [*time, "tags", "tags_left"]}
+        for time in (["days_at_liberty"], ["date", "release_date"])
+    ],
+    gives=["shedding_rate", "retention", "p_value", "test_statistic"],
+)
 def shedding_likelihood(data: Observations, settings: LikelihoodSettings) -> Fit:
     """Tag shedding, by the likelihood of the tags left.
 
@@ -94,16 +101,15 @@ def shedding_likelihood(data: Observations, settings: LikelihoodSettings) -> Fit
     The model is that of Bayliff, W.H. and Mobrand, L.M. 1972, IATTC Bulletin 15(5), who fitted it by
     regression.
     """
-    notes: list[str] = []
-    frame = data.recaptures
-    days, rows = days_at_liberty(frame, double_tagged(data, settings.groups, notes), notes)
-    design, rows = covariates(data, rows, settings.effects, notes)
-    if not rows.any():
+    notes = Notes()
+    rows, days = double_tags(data, notes, settings.groups).days_at_liberty()
+    design, known = covariates(data, rows, settings.effects, notes)
+    if not known.any():
         raise NoData("no recapture of a double-tagged fish can be used")
-    years = days[rows] / DAYS_PER_YEAR
+    years = days[known] / DAYS_PER_YEAR
     if np.ptp(years) == 0 and settings.retention is None and settings.shedding_rate is None:
         raise NotIdentifiable("one time at liberty cannot separate retention, shedding_rate; fix one of them")
-    fish = _outcomes(frame, rows, "tag_type" in design.terms, notes)
+    fish = _outcomes(rows.where(known), "tag_type" in design.terms, notes)
     size, width = padded_size(max(len(years), 64)), design.x.shape[-1]
     arrays = {"years": padded(years, size), "x": padded(design.x, size), "fish": padded(fish, size, 0)}
 
@@ -123,10 +129,10 @@ def shedding_likelihood(data: Observations, settings: LikelihoodSettings) -> Fit
         estimates = [_plain(solution, name) for name in free]
     for term in dict.fromkeys(design.terms):
         gain = 2 * (solve(terms == term).objective - solution.objective)
-        estimates += chi_square_rows(term, gain, int(np.sum(terms == term)) * (2 - settings.proportional))
+        estimates += chi_square_test(term, gain, int(np.sum(terms == term)) * (2 - settings.proportional))
     if not estimates:
         raise NoData("retention and shedding_rate are both fixed, which leaves nothing to estimate")
-    tables: dict[str, Any] = {"fitted": lambda: _fitted(solution, design, years, fish)}
+    tables: dict[str, Callable[[], pd.DataFrame]] = {"fitted": lambda: _fitted(solution, design, years, fish)}
     if width:
         tables["effects"] = lambda: _effects(solution)
     else:
@@ -134,16 +140,16 @@ def shedding_likelihood(data: Observations, settings: LikelihoodSettings) -> Fit
     return solution.to_fit(estimates, notes, tables)
 
 
-def _outcomes(frame: pd.DataFrame, rows: Mask, by_type: bool, notes: list[str]) -> Floats:
-    outcome = np.where(frame["tags_left"].to_numpy() == 2, 0, 3)
-    unlike = rows & unlike_tags(frame)
+def _outcomes(rows: Rows, by_type: bool, notes: Notes) -> Floats:
+    outcome = np.where(rows["tags_left"] == 2, 0, 3)
+    unlike = rows["unlike"]
     if by_type:
-        left = text(frame, "tag_type_left")
+        left = rows.text("tag_type_left")
         for code, column in enumerate(("tag_type", "second_tag_type"), 1):
-            outcome[unlike & (outcome == 3) & (left == text(frame, column))] = code
+            outcome[unlike & (outcome == 3) & (left == rows.text(column))] = code
     elif unlike.any():
         notes.append("Some fish had unlike tags, which are taken to be shed alike; see the effect tag_type.")
-    return np.eye(4)[outcome[rows]] * frame["count"].to_numpy()[rows, None]
+    return np.eye(4)[outcome] * rows["count"][:, None]
 
 
 def _plain(solution: Solution, name: str) -> Estimate:

@@ -4,15 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
-from simtest.contracts.observations import Observations
-from simtest.contracts.tables import FROM_RELEASE
-
-from ...common.arrays import Floats, Mask
-from ...common.columns import text
-from ...common.recaptures import without
+from simtest import Observations
+from simtest.toolkit import Floats, Mask, Notes, Rows
 
 COLUMNS = {"tagger": "tagger", "tag_type": "tag_type", "length": "length_release_cm"}
 LENGTH_STEP = 10.0  # cm: the effect of length is given for this much
@@ -34,14 +29,17 @@ class Covariates:
 
 
 def covariates(
-    data: Observations, rows: Mask, effects: Sequence[str], notes: list[str]
+    data: Observations, rows: Rows, effects: Sequence[str], notes: Notes
 ) -> tuple[Covariates, Mask]:
-    """The covariates of those of `rows` that have them all. The commonest level of a factor is its base."""
-    frame = data.require("recaptures", *(COLUMNS[effect] for effect in effects))
+    """The covariates of the `rows` that have them all, and which those are. A factor's commonest level is its base."""
+    data.require("recaptures", *(COLUMNS[effect] for effect in effects))
+    known = np.ones(len(rows), dtype=bool)
     for effect in effects:
-        rows = without(frame, rows, frame[COLUMNS[effect]].isna().to_numpy(), f"with no {effect}", notes)
-    weight = np.repeat(frame["count"].to_numpy()[rows], 2)
-    returned = {effect: _by_tag(frame, COLUMNS[effect])[rows].ravel() for effect in effects if rows.any()}
+        blank = rows.frame[COLUMNS[effect]].isna().to_numpy()
+        known[known] = ~blank
+        rows = rows.without(blank, f"with no {effect}")
+    weight = np.repeat(rows["count"], 2)
+    returned = {effect: _by_tag(rows, COLUMNS[effect]).ravel() for effect in effects if len(rows)}
     columns: list[tuple[str, str | float]] = []  # a level, or the mean length
     for effect, values in returned.items():
         levels, code = np.unique(values, return_inverse=True)
@@ -70,25 +68,25 @@ def covariates(
         matrix(tags, len(share)),
         {label: share * which / np.sum(share * which) for label, which in chosen.items()},
     )
-    return design, rows
+    return design, known
 
 
-def _by_tag(frame: pd.DataFrame, column: str) -> NDArray:
+def _by_tag(rows: Rows, column: str) -> NDArray:
     """A column's value for each fish's first and second tag."""
-    first = frame[column].to_numpy() if column.startswith("length") else text(frame, column)
-    second = text(frame, "second_tag_type") if column == "tag_type" else first
+    first = rows[column] if column.startswith("length") else rows.text(column)
+    second = rows.text("second_tag_type") if column == "tag_type" else first
     return np.column_stack([first, np.where(second == "", first, second) if column == "tag_type" else second])
 
 
 def _released(
-    data: Observations, returned: dict[str, NDArray], notes: list[str]
+    data: Observations, returned: dict[str, NDArray], notes: Notes
 ) -> tuple[dict[str, NDArray], Floats] | None:
     """The covariates and numbers of the tags released, if the releases have them."""
-    releases = data.releases
-    columns = {effect: FROM_RELEASE[COLUMNS[effect]] for effect in returned}
-    if not {"tags", *columns.values()} <= set(releases):
+    columns = {effect: COLUMNS[effect].replace("_release", "") for effect in returned}
+    if not {"tags", *columns.values()} <= set(data.releases):
         return None
-    count = (releases["count"].to_numpy()[:, None] * (releases["tags"].to_numpy()[:, None] >= [1, 2])).ravel()
+    releases = Rows(data, "releases", notes)
+    count = (releases["count"][:, None] * (releases["tags"][:, None] >= [1, 2])).ravel()
     values = {effect: _by_tag(releases, column).ravel() for effect, column in columns.items()}
     known = count > 0
     for effect, value in values.items():

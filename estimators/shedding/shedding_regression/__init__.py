@@ -6,23 +6,29 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from simtest.contracts.errors import NoData, NotIdentifiable
-from simtest.contracts.estimator import estimator
-from simtest.contracts.fit import Estimate, Fit, fitted_table
-from simtest.contracts.intervals import wald
-from simtest.contracts.observations import Observations
-from simtest.contracts.settings import setting
+from simtest import (
+    Estimate,
+    Fit,
+    NoData,
+    NotIdentifiable,
+    Observations,
+    Settings,
+    estimator,
+    fitted_table,
+    setting,
+    wald,
+)
+from simtest.toolkit import Floats, Name, Notes, OneOrMore
 from simtest.units import DAYS_PER_YEAR, Duration
 
-from ...common.arrays import Floats
-from ..returns import TIMED_RETURNS, ReturnSettings
 from .periods import SERIES, periods
 
 PAPER_FEWEST = 10  # double-tagged fish: this gives the periods behind its Table 3
 PAPER_UNIT = 10  # days: the unit of time in the paper's regressions
 
 
-class RegressionSettings(ReturnSettings):
+class RegressionSettings(Settings):
+    groups: OneOrMore[Name] = setting((), "Use only these release groups; all if empty")
     series: Literal["doubles", "both_to_single", "one_to_single", "combined"] = setting(
         "doubles", "Which returns are compared; all but doubles need releases with one and with two tags"
     )
@@ -36,7 +42,13 @@ class RegressionSettings(ReturnSettings):
     as_published: bool = setting(False, "Use the periods' middles and the variances of the paper's Table 3")
 
 
-@estimator(needs=TIMED_RETURNS, gives=["shedding_rate", "retention"])
+@estimator(
+    needs=[
+        {"recaptures": [*time, "tags", "tags_left"]}
+        for time in (["days_at_liberty"], ["date", "release_date"])
+    ],
+    gives=["shedding_rate", "retention"],
+)
 def shedding_regression(data: Observations, settings: RegressionSettings) -> Fit:
     """Tag shedding, by regression on double-tag returns.
 
@@ -60,7 +72,7 @@ def shedding_regression(data: Observations, settings: RegressionSettings) -> Fit
     Bayliff, W.H. and Mobrand, L.M. 1972. Estimates of the rates of shedding of dart tags from yellowfin tuna.
     IATTC Bulletin 15(5).
     """
-    notes: list[str] = []
+    notes = Notes()
     series = [0, 1, 2] if settings.series == "combined" else [SERIES.index(settings.series)]
     fewest = PAPER_FEWEST if settings.as_published and settings.min_returns is None else settings.min_returns
     table = periods(data, series, settings.groups, settings.period * DAYS_PER_YEAR, fewest, notes)

@@ -4,13 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simtest.contracts.errors import NoData
-from simtest.contracts.observations import Observations
-
-from ...common.arrays import Floats, Mask
-from ...common.columns import text
-from ...common.recaptures import chosen, days_at_liberty, without
-from ..returns import double_tagged, unlike_tags
+from simtest import NoData, Observations
+from simtest.toolkit import Floats, Mask, Notes, Rows, double_tags
 
 SERIES = ("both_to_single", "one_to_single", "doubles")  # eqs 4, 5 and 6
 
@@ -31,33 +26,26 @@ def periods(
     groups: tuple[str, ...],
     width: float,
     fewest: float | None,
-    notes: list[str],
+    notes: Notes,
 ) -> Periods:
     """Periods of `width` days, merged until each has `fewest` double-tagged fish and no log of zero."""
-    frame = data.recaptures
-    doubles = double_tagged(data, groups, notes)
-    rows, scale = doubles, np.zeros(len(frame))
+    rows = double_tags(data, notes, groups, singles=series != [2])
     if series != [2]:
-        rows = doubles | (chosen(data, "group", groups) & (frame["tags"].to_numpy() == 1))
-        scale = _doubles_per_single(data)
-        rows = without(
-            frame, rows, np.isnan(scale), "of groups not known to have both kinds of release", notes
-        )
-    rows = without(frame, rows, unlike_tags(frame), "of fish with two unlike tags", notes)
-    days, rows = days_at_liberty(frame, rows, notes)
-    if not (rows & doubles).any():
+        unmatched = np.isnan(_doubles_per_single(data, rows))
+        rows = rows.without(unmatched, "of groups not known to have both kinds of release")
+    rows, days = rows.without(rows["unlike"], "of fish with two unlike tags").days_at_liberty()
+    if not (rows["tags"] == 2).any():
         raise NoData("no recapture of a double-tagged fish can be used")
 
     # The paper's first period is days 1 to 20. The margin keeps day 20 in it when `width` was in years.
-    period = np.maximum(np.ceil(np.where(rows, days, 0) / width - 1e-9) - 1, 0)
-    late = period > period[rows & doubles].max()
-    rows = without(
-        frame, rows, late, "of single-tagged fish after the last period with a double-tagged one", notes
-    )
-    numbers, index = np.unique(period[rows], return_inverse=True)
-    double, both = doubles[rows], frame["tags_left"].to_numpy()[rows] == 2
-    parts = ~double, ~double * scale[rows], double & both, double & ~both, double * days[rows]
-    sums = np.array([np.bincount(index, part * frame["count"].to_numpy()[rows]) for part in parts], float)
+    period = np.maximum(np.ceil(days / width - 1e-9) - 1, 0)
+    late = period > period[rows["tags"] == 2].max()
+    rows = rows.without(late, "of single-tagged fish after the last period with a double-tagged one")
+    numbers, index = np.unique(period[~late], return_inverse=True)
+    double, both = rows["tags"] == 2, rows["tags_left"] == 2
+    scale = np.zeros(len(rows)) if series == [2] else _doubles_per_single(data, rows)
+    parts = ~double, ~double * scale, double & both, double & ~both, double * days[~late]
+    sums = np.array([np.bincount(index, part * rows["count"]) for part in parts], float)
 
     if fewest is None:
         # Both the periods and the fish in each then grow with the data, and the bias of the logs dies away.
@@ -110,13 +98,17 @@ def _starts(sums: Floats, series: list[int], fewest: float) -> list[int]:
     return starts
 
 
-def _doubles_per_single(data: Observations) -> Floats:
+def _doubles_per_single(data: Observations, recaptures: Rows) -> Floats:
     """N_d / N_s for the group of each recapture; NaN where the group lacks either kind of release."""
-    releases, recaptures = data.require("releases", "tags"), data.recaptures
+    releases = Rows(data, "releases", [], "tags")
     grouped = "group" in releases and "group" in recaptures
-    names = np.concatenate([text(table, "group" if grouped else "") for table in (releases, recaptures)])
+    names = np.concatenate([table.text("group" if grouped else "") for table in (releases, recaptures)])
     _, code = np.unique(names, return_inverse=True)
-    count, tags = releases["count"].to_numpy() * ~unlike_tags(releases), releases["tags"].to_numpy()
+    second = releases.text("second_tag_type")
+    count, tags = (
+        releases["count"] * ((second == "") | (second == releases.text("tag_type"))),
+        releases["tags"],
+    )
     N_s, N_d = (np.bincount(code[: len(releases)], count * (tags == n), code.max() + 1) for n in (1, 2))
-    ratio = np.divide(N_d, N_s, out=np.full(len(N_s), np.nan), where=(N_s > 0) & (N_d > 0))
-    return ratio[code[len(releases) :]]
+    scale = np.divide(N_d, N_s, out=np.full(len(N_s), np.nan), where=(N_s > 0) & (N_d > 0))
+    return scale[code[len(releases) :]]

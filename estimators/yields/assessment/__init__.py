@@ -1,27 +1,21 @@
 """A compact age-structured assessment."""
 
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 from scipy.special import expit, ndtr
 
-from simtest.contracts.errors import InputError, NoData
-from simtest.contracts.estimator import estimator
-from simtest.contracts.fit import Fit
-from simtest.contracts.observations import Observations
-from simtest.contracts.settings import setting
-from simtest.engine import Parameter
+from simtest import Fit, InputError, NoData, Observations, estimator, setting
+from simtest.engine import Array, Arrays, Parameter
+from simtest.toolkit import Floats, Integers, LifeHistory, Mask, Name, Notes, OneOrMore, position, ratio
 from simtest.units import Duration, Length, Rate
 
-from ...common.arrays import Floats, ratio
-from ...common.columns import MONTHS, position
-from ...common.settings import Name, Names
-from ..life_history import SEXES, LifeHistory, mortality_at_age
 from .fishery_data import NEEDS, Landings, read_cpue, read_landings, read_lengths
 from .report import report
-from .stock_model import MODEL
+from .stock_model import MODEL, SEXES
 
+MONTHS = {"month": 1, "quarter": 3}
 RECENT_MONTHS = 36
 # The assessment's base case in Maunder et al. (2010), Table 1, per year.
 BIGEYE_M = {
@@ -51,7 +45,7 @@ class AssessmentSettings(LifeHistory):
         {},
         "By fleet: logistic, dome, or a fleet to copy. By default a dome, save for the fleet of largest fish",
     )
-    indices: Names | None = setting(None, "Fleets whose CPUE is fitted; by default all")
+    indices: OneOrMore[Name] | None = setting(None, "Fleets whose CPUE is fitted; by default all")
     max_sample_size: float = setting(200.0, "Most fish that one length sample counts for", gt=0)
     initial_catch: float = setting(
         1.0, "Yearly catch before the data, over the first year's; 0 is unfished", ge=0
@@ -86,7 +80,7 @@ def assessment(data: Observations, settings: AssessmentSettings) -> Fit:
     age- and sex-specific natural mortality of bigeye tuna in the eastern Pacific Ocean by applying a cohort
     analysis with auxiliary information to tagging data. IATTC.
     """
-    notes: list[str] = []
+    notes = Notes()
     landings = read_landings(data, MONTHS[settings.step], notes)
     cpue, cpue_periods = read_cpue(data, landings, settings.indices, notes)
     spread = 3 * settings.length_cv
@@ -123,7 +117,7 @@ def assessment(data: Observations, settings: AssessmentSettings) -> Fit:
     return report(solution, settings.M, landings, arrays, notes)
 
 
-def _biology(settings: AssessmentSettings, edges: Floats) -> dict[str, Any]:
+def _biology(settings: AssessmentSettings, edges: Floats) -> dict[str, Array]:
     """What is known of each age class, at its middle. Length at age is normal."""
     months = MONTHS[settings.step]
     age = (np.arange(round(settings.max_age * 12 / months) + 1) + 0.5) * months / 12
@@ -133,7 +127,7 @@ def _biology(settings: AssessmentSettings, edges: Floats) -> dict[str, Any]:
     weights = settings.weight(lengths) / 1000
     mature = expit(settings.maturity_slope * (lengths - settings.maturity_length))
     below = ndtr((edges[1:-1] - mean) / (settings.length_cv * mean))
-    M = np.array([mortality_at_age(settings.M, age, sex) for sex in SEXES])
+    M = np.array([LifeHistory.mortality_at_age(settings.M, age, sex) for sex in SEXES])
     if not M[:, -1].all():
         raise InputError("assessment: M: must be above 0 at the oldest age")
     return {
@@ -152,7 +146,7 @@ def _biology(settings: AssessmentSettings, edges: Floats) -> dict[str, Any]:
     }
 
 
-def _curves(settings: AssessmentSettings, landings: Landings, arrays: dict[str, Any]) -> tuple[Any, Any]:
+def _curves(settings: AssessmentSettings, landings: Landings, arrays: Arrays) -> tuple[Integers, Mask]:
     """For each fleet, the fleet whose selectivity it has, and whether that is a dome."""
     fleets, place = landings.fleets, "assessment: selectivity"
     pooled = arrays["measured"].sum(axis=0)
@@ -173,9 +167,7 @@ def _curves(settings: AssessmentSettings, landings: Landings, arrays: dict[str, 
     return curve, dome[curve]
 
 
-def _parameters(
-    settings: AssessmentSettings, arrays: dict[str, Any], fleets: list[str]
-) -> dict[str, Parameter]:
+def _parameters(settings: AssessmentSettings, arrays: Arrays, fleets: list[str]) -> dict[str, Parameter]:
     """Starting values: limbs from each fleet's lengths, and a stock large enough to bear the catch."""
     middles, Linf, M = arrays["middles"], settings.Linf, arrays["M"].mean(axis=0)
     alive = np.exp(-np.cumsum(M))
@@ -188,7 +180,7 @@ def _parameters(
     R0 = 10 * np.quantile(arrays["landed"].sum(axis=1), 0.9) / (biomass @ M)
     open_to = R0 * (arrays["lengths"].mean(axis=1) > rise[:, None] / 2) @ biomass
 
-    def limb(start: Floats, lower: float, upper: float, fixed: Any) -> Parameter:
+    def limb(start: Floats, lower: float, upper: float, fixed: Mask) -> Parameter:
         return Parameter(start, lower * Linf, upper * Linf, "log", fixed, fleets)
 
     unfished = arrays["initial_catch"] == 0

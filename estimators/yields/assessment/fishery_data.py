@@ -5,14 +5,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
-from simtest.contracts.dates import period_label
-from simtest.contracts.errors import InputError, NoData
-from simtest.contracts.observations import Observations, complete_rows
-
-from ...common.arrays import Floats, Integers, ratio, summed
-from ...common.columns import coded, months_and_span, position
+from simtest import InputError, NoData, Observations
+from simtest.toolkit import Floats, Integers, Notes, Rows, period_label, position, ratio, summed
 
 NEEDS = {
     "landings": ["date", "fleet", "catch_t"],
@@ -23,10 +18,10 @@ MOST_CLASSES = 56
 
 
 @dataclass(frozen=True)
-class Rows:
+class Cells:
     """A table's rows by its own periods, each of which is a step or several."""
 
-    frame: pd.DataFrame
+    table: Rows
     cell: tuple[Integers, Integers, Integers]  # period, fleet and region
     shape: tuple[int, int, int]
     regions: list[str]
@@ -51,23 +46,22 @@ class Landings:
     def tonnes(self) -> Floats:
         return self.by_region.sum(axis=2)
 
-    def rows(self, data: Observations, table: str, notes: list[str]) -> Rows:
+    def rows(self, data: Observations, table: str, notes: Notes) -> Cells:
         """Another table's rows that fall among the landings."""
-        frame, month, span = _rows(data, table, notes)
+        found, month, span = _rows(data, table, notes)
         span = max(span, self.months)
         each = span // self.months
         first, after = -(-self.steps[0] // each), (self.steps[-1] + 1) // each
-        codes, names = coded(frame, "fleet")
-        fleet = np.array([self.fleets.index(name) if name in self.fleets else -1 for name in names])[codes]
+        fleet = found.positions("fleet", self.fleets)
         period = month // span - first
         kept = (fleet >= 0) & (period >= 0) & (period < after - first)
         if not kept.all():
             notes.append(f"Left out {np.sum(~kept)} rows of {table} outside the landings' fleets or years.")
         if each > 1:
             notes.append(f"{table} is fitted by periods of {span} months, since some rows are that long.")
-        region, regions = _regions(frame[kept])
-        return Rows(
-            frame[kept],
+        regions, region = found.where(kept).categories("region")
+        return Cells(
+            found.where(kept),
             (period[kept], fleet[kept], region),
             (after - first, len(self.fleets), len(regions)),
             regions,
@@ -75,25 +69,16 @@ class Landings:
         )
 
 
-def _rows(data: Observations, table: str, notes: list[str]) -> tuple[pd.DataFrame, Integers, int]:
-    frame = complete_rows(data, table, NEEDS[table], notes)
-    if frame.empty:
+def _rows(data: Observations, table: str, notes: Notes) -> tuple[Rows, Integers, int]:
+    found = Rows(data, table, notes).complete(*NEEDS[table])
+    if not len(found):
         raise NoData(f"{table} has no usable rows")
-    return frame, *months_and_span(data, table, frame)
+    return found, *found.periods()
 
 
-def _regions(frame: pd.DataFrame) -> tuple[Integers, list[str]]:
-    """The regions that occur. Rows without one are a region of their own, with no name."""
-    codes, names = coded(frame, "region")
-    if "region" in frame:
-        codes, names = np.where(frame["region"].isna(), len(names), codes), [*names, ""]
-    used, codes = np.unique(codes, return_inverse=True)
-    return codes, [names[k] for k in used]
-
-
-def read_landings(data: Observations, months: int, notes: list[str]) -> Landings:
-    frame, start, span = _rows(data, "landings", notes)
-    spans = np.maximum(frame["date_months"].to_numpy(), 1)
+def read_landings(data: Observations, months: int, notes: Notes) -> Landings:
+    found, start, span = _rows(data, "landings", notes)
+    spans = np.maximum(found["date_months"], 1)
     if span > months:
         notes.append("Landings that are given for longer than a step are spread evenly over their period.")
     row, within = np.nonzero(np.arange(12) < spans[:, None])
@@ -110,9 +95,10 @@ def read_landings(data: Observations, months: int, notes: list[str]) -> Landings
         when = period_label((first + missing) * months, months)
         raise InputError(f"{data.place('landings')}: nothing is given for {when}; write 0 if nobody fished")
     row, month, step = row[kept], month[kept], step[kept]
-    (fleet, names), (region, regions) = coded(frame, "fleet"), _regions(frame)
+    names, (regions, region) = found.names("fleet"), found.categories("region")
+    fleet = found.positions("fleet", names)
     shape = after - first, len(names), len(regions)
-    tonnes = summed((frame["catch_t"].to_numpy() / spans)[row], (step, fleet[row], region[row]), shape)
+    tonnes = summed((found["catch_t"] / spans)[row], (step, fleet[row], region[row]), shape)
     fished = np.flatnonzero(tonnes.any(axis=(0, 2)))
     if not len(fished):
         raise NoData("nothing was landed")
@@ -132,11 +118,11 @@ def read_landings(data: Observations, months: int, notes: list[str]) -> Landings
 
 
 def read_cpue(
-    data: Observations, landings: Landings, fleets: Sequence[str] | None, notes: list[str]
+    data: Observations, landings: Landings, fleets: Sequence[str] | None, notes: Notes
 ) -> tuple[Floats, Floats]:
     """CPUE [period, fleet], with 0 where there is none, and the periods."""
     rows = landings.rows(data, "catch_effort", notes)
-    catch, effort = (rows.frame[column].to_numpy() for column in ("catch_t", "effort"))
+    catch, effort = (rows.table[column] for column in ("catch_t", "effort"))
     for period, k in np.argwhere(rows.summed(catch).any(axis=2) & (rows.periods @ landings.given == 0)):
         steps = landings.steps[rows.periods[period] > 0]
         when = period_label(steps[0] * landings.months, len(steps) * landings.months)
@@ -180,14 +166,14 @@ def read_lengths(
     landings: Landings,
     limits: tuple[float, float],
     weight: Callable[[Floats], Floats],
-    notes: list[str],
+    notes: Notes,
 ) -> tuple[Floats, Floats, Floats]:
     """The edges of the length classes, the fish measured [period, fleet, class], and the periods.
 
     The classes span the `limits`, and the end ones take the fish beyond them.
     """
     rows, (smallest, largest) = landings.rows(data, "length_samples", notes), limits
-    length, count = rows.frame["length_cm"].to_numpy(), rows.frame["count"].to_numpy()
+    length, count = rows.table["length_cm"], rows.table["count"]
     distinct = np.unique(length.round(6))
     if len(distinct) < 5:
         raise NoData(f"5 different lengths are needed, and the samples have {len(distinct)}")
@@ -209,7 +195,7 @@ def read_lengths(
     return edges, summed(count, (*rows.cell[:2], within), (*rows.shape[:2], MOST_CLASSES)), rows.periods
 
 
-def _raising(rows: Rows, landings: Landings, count: Floats, weight: Floats) -> Floats:
+def _raising(rows: Cells, landings: Landings, count: Floats, weight: Floats) -> Floats:
     """Factors that give each region its share of the fish landed, and keep the number measured."""
     by_region = landings.by_region[..., [landings.regions.index(name) for name in rows.regions]]
     raised = ratio(np.tensordot(rows.periods, by_region, 1), rows.summed(count * weight))

@@ -2,21 +2,17 @@
 
 from collections.abc import Mapping
 from functools import cache, partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-import jax
 import numpy as np
 import pandas as pd
 
-from simtest.contracts.errors import NotConverged, NotIdentifiable
-from simtest.contracts.fit import Estimate, Fit, fitted_table
-from simtest.contracts.quantities import label
-from simtest.engine import Solution
+from simtest import Estimate, Fit, NotConverged, NotIdentifiable, fitted_table
+from simtest.engine import Arrays, Solution, compiled
+from simtest.toolkit import Floats, LifeHistory, Notes, label, ratio
 
-from ...common.arrays import Arrays, ratio
-from ..life_history import SEXES, mortality_at_age
 from .fishery_data import Landings
-from .stock_model import HIGHEST_F, MULTIPLIERS, predictions, selectivity
+from .stock_model import HIGHEST_F, MULTIPLIERS, SEXES, predictions, selectivity
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,7 +23,7 @@ ROUGH_F = 0.5  # per step; above it the iteration for F misses the catch by over
 
 
 def report(
-    solution: Solution, M: float | Mapping[str, float], landings: Landings, data: Arrays, notes: list[str]
+    solution: Solution, M: float | Mapping[str, float], landings: Landings, data: Arrays, notes: Notes
 ) -> Fit:
     highest_F = float(solution.derived["highest_F"])
     if highest_F >= HIGHEST_F:
@@ -55,9 +51,9 @@ def report(
         Estimate("M", *(rate * np.array(scale[1:5])), label(sex, age), scale.at_bound)  # type: ignore[call-arg]
         for scale in solution.estimates("M_scale")
         for sex in SEXES
-        for age, rate in zip(M_AGES, mortality_at_age(M, M_AGES, sex), strict=True)
+        for age, rate in zip(M_AGES, LifeHistory.mortality_at_age(M, M_AGES, sex), strict=True)
     ]
-    predicted = cache(partial(_predicted, solution, data))
+    predicted = cache(partial(_predicted, solution.values, data))
     tables = {
         "fitted": lambda: _cpue_table(predicted()["log_cpue"], landings, data),
         "lengths": lambda: _length_table(predicted(), landings, data),
@@ -72,14 +68,12 @@ def report(
     return solution.to_fit(rows, notes, tables, plots)
 
 
-def _predicted(solution: Solution, data: Arrays) -> dict[str, Any]:
-    with jax.enable_x64(True):
-        values = jax.jit(predictions)(solution.values, dict(data))._asdict()
-        values["selectivity"] = selectivity(solution.values, data, data["middles"])
-    return {name: np.asarray(value) for name, value in values.items()}
+@compiled
+def _predicted(p: Arrays, data: Arrays) -> Arrays:
+    return predictions(p, data)._asdict() | {"selectivity": selectivity(p, data, data["middles"])}
 
 
-def _cpue_table(log_cpue: Any, landings: Landings, data: Arrays) -> pd.DataFrame:
+def _cpue_table(log_cpue: Floats, landings: Landings, data: Arrays) -> pd.DataFrame:
     period, fleet = seen = np.nonzero(data["has_cpue"])
     steps = data["cpue_periods"] @ landings.steps if "cpue_periods" in data else landings.steps
     year = 1970 + (steps[period] + 0.5) * landings.months / 12
@@ -87,7 +81,7 @@ def _cpue_table(log_cpue: Any, landings: Landings, data: Arrays) -> pd.DataFrame
     return fitted_table("year", year, "ln CPUE", data["log_cpue"][seen], log_cpue[seen], series=fleets)
 
 
-def _length_table(predicted: Mapping[str, Any], landings: Landings, data: Arrays) -> pd.DataFrame:
+def _length_table(predicted: Arrays, landings: Landings, data: Arrays) -> pd.DataFrame:
     """Each fleet's samples over all steps, as shares, and its selectivity."""
     measured, selected = data["measured"], predicted["selectivity"]
     expected = predicted["shares"] * measured.sum(axis=2, keepdims=True)

@@ -1,15 +1,14 @@
 """The assessment's equations, in JAX. Rates are per step, weights are tonnes, and numbers are [sex, age]."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from simtest.engine import Scoring
+from simtest.engine import Array, Arrays, Scoring
 
-from ...common.arrays import Arrays
-
+SEXES = ("female", "male")
 HIGHEST_F = 3.0  # per step, so that a trial stock that is too small for the catch stays positive
 CATCH_SIGMA = 0.02  # felt only by such a stock, since any other gives the catch
 INITIAL_CATCH_SIGMA = 0.25
@@ -21,29 +20,29 @@ MULTIPLIERS = np.geomspace(0.01, 100, 81)  # searched for MSY
 class Gear(NamedTuple):
     """Selectivity, and its mean product with weight, by [fleet, age]."""
 
-    selected: Any
-    weight: Any
+    selected: Array
+    weight: Array
 
 
 class History(NamedTuple):
     """By step. `fished` holds numbers at age averaged over the step, and `vulnerable` each fleet's biomass."""
 
-    F: Any
-    fished: Any
-    vulnerable: Any
-    recruits: Any
-    spawning_biomass: Any  # at the start of each step, and at the end of the last
-    initial_catch: Any
+    F: Array
+    fished: Array
+    vulnerable: Array
+    recruits: Array
+    spawning_biomass: Array  # at the start of each step, and at the end of the last
+    initial_catch: Array
 
 
 class Predictions(NamedTuple):
-    log_cpue: Any  # [period, fleet]
-    cpue_sigma: Any  # [fleet]
-    shares: Any  # [period, fleet, length class]
-    penalties: Any  # standard normal
+    log_cpue: Array  # [period, fleet]
+    cpue_sigma: Array  # [fleet]
+    shares: Array  # [period, fleet, length class]
+    penalties: Array  # standard normal
 
 
-def selectivity(p: Arrays, data: Arrays, length: Any) -> Any:
+def selectivity(p: Arrays, data: Arrays, length: Array) -> Array:
     """[fleet, length]: a rising logistic curve, times a falling one for a dome. Widths run from 50% to 95%."""
     rise, rise_width, fall, fall_width = (
         p[name][data["curve"], None] for name in ("rise_length", "rise_width", "fall_length", "fall_width")
@@ -59,27 +58,27 @@ def gear(p: Arrays, data: Arrays) -> Gear:
     return Gear(at_nodes @ data["shares"], (at_nodes * data["weights"]) @ data["shares"])
 
 
-def mean_alive(Z: Any) -> Any:
+def mean_alive(Z: Array) -> Array:
     """The share alive on average over a step, which times F is Baranov's catch."""
     return -jnp.expm1(-Z) / Z
 
 
-def per_recruit(Z: Any, data: Arrays) -> Any:
+def per_recruit(Z: Array, data: Arrays) -> Array:
     """Equilibrium numbers from one recruit a step. The last age holds all older fish."""
     alive = data["sex_shares"][:, None] * jnp.exp(-Z @ np.triu(np.ones((Z.shape[-1],) * 2), 1))
     return jnp.concatenate([alive[:, :-1], alive[:, -1:] / -jnp.expm1(-Z[:, -1:])], axis=1)
 
 
-def equilibrium(F: Any, M: Any, fleets: Gear, data: Arrays) -> tuple[Any, Any]:
+def equilibrium(F: Array, M: Array, fleets: Gear, data: Arrays) -> tuple[Array, Array]:
     """Numbers, and each fleet's catch, per unfished recruit, under Beverton and Holt's recruitment."""
     Z = M + F @ fleets.selected
     numbers, h = per_recruit(Z, data), data["steepness"]
-    ratio = numbers[0] @ data["mature_weight"] / (per_recruit(M, data)[0] @ data["mature_weight"])
-    numbers *= jnp.maximum((4 * h - (1 - h) / ratio) / (5 * h - 1), 1e-9)
+    spawning = numbers[0] @ data["mature_weight"] / (per_recruit(M, data)[0] @ data["mature_weight"])
+    numbers *= jnp.maximum((4 * h - (1 - h) / spawning) / (5 * h - 1), 1e-9)
     return numbers, F * (fleets.weight @ (numbers * mean_alive(Z)).sum(axis=0))
 
 
-def recruitment_multipliers(p: Arrays) -> Any:
+def recruitment_multipliers(p: Arrays) -> Array:
     """Scaled to a mean of one, so that no correction for lognormal bias hangs on the assumed σ."""
     return jnp.exp(p["deviations"]) / jnp.mean(jnp.exp(p["deviations"]))
 
@@ -90,7 +89,7 @@ def project(p: Arrays, data: Arrays, fleets: Gear) -> History:
     start, initial_catch = equilibrium(p["initial_F"], M, fleets, data)
     M_both = M.mean(axis=0)
 
-    def step(numbers: Any, now: Any) -> tuple[Any, Any]:
+    def step(numbers: Array, now: Array) -> tuple[Array, Array]:
         landed, usual_recruits = now
         spawning = numbers[0] @ data["mature_weight"]
         depletion = spawning / unfished
@@ -146,16 +145,16 @@ def predictions(p: Arrays, data: Arrays) -> Predictions:
     return Predictions(log_cpue, jnp.sqrt(variance), shares, jnp.concatenate([x.ravel() for x in penalties]))
 
 
-def by_period(values: Any, data: Arrays, periods: str) -> Any:
+def by_period(values: Array, data: Arrays, periods: str) -> Array:
     """Values by step, averaged over a table's periods if those are longer."""
     return jnp.tensordot(data[periods], values, 1) if periods in data else values
 
 
-def _log_ratio(predicted: Any, observed: Any) -> Any:
+def _log_ratio(predicted: Array, observed: Array) -> Array:
     return jnp.log((predicted + 1e-9) / (observed + 1e-9))
 
 
-def nll(p: Arrays, data: Arrays) -> Any:
+def nll(p: Arrays, data: Arrays) -> Array:
     """Lognormal CPUE, multinomial lengths and the penalties, without their constants."""
     _, cpue_sigma, shares, penalties = predictions(p, data)
     return (
@@ -165,7 +164,7 @@ def nll(p: Arrays, data: Arrays) -> Any:
     )
 
 
-def signals(p: Arrays, data: Arrays) -> Any:
+def signals(p: Arrays, data: Arrays) -> Array:
     log_cpue, cpue_sigma, shares, penalties = predictions(p, data)
     cpue = data["has_cpue"] * log_cpue / jax.lax.stop_gradient(cpue_sigma)
     lengths = 2 * jnp.sqrt(data["measured"].sum(axis=2, keepdims=True)) * jnp.sqrt(shares)
@@ -177,14 +176,14 @@ def advice(p: Arrays, data: Arrays) -> Arrays:
     history = project(p, data, fleets)
     recent_F = data["recent"] @ history.F
 
-    def catch(log_multiplier: Any) -> Any:
+    def catch(log_multiplier: Array) -> Array:
         return equilibrium(jnp.exp(log_multiplier) * recent_F, M, fleets, data)[1].sum()
 
     # Newton's method from the best of a grid. Its last step carries the multiplier's derivatives.
     grid = np.log(MULTIPLIERS)
     best = jnp.asarray(grid)[jnp.argmax(jax.vmap(catch)(grid))]
 
-    def newton(x: Any) -> Any:
+    def newton(x: Array) -> Array:
         slope, bend = jax.jvp(jax.grad(catch), (x,), (1.0,))
         return jnp.clip(
             x + slope / jnp.abs(bend), jnp.maximum(best - 0.12, grid[0]), jnp.minimum(best + 0.12, grid[-1])

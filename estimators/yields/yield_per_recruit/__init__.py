@@ -1,26 +1,19 @@
 """Ricker's yield per recruit."""
 
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 from functools import partial
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
 from pydantic import NonNegativeFloat
 
-from simtest.contracts.dates import month_number, parse_date
-from simtest.contracts.errors import InputError, MissingData, NoData
-from simtest.contracts.estimator import EstimatorSettings, estimator
-from simtest.contracts.fit import Estimate, Fit
-from simtest.contracts.observations import Observations
-from simtest.contracts.settings import setting
+from simtest import Estimate, Fit, InputError, NoData, Observations, estimator, setting
+from simtest.toolkit import Floats, LifeHistory, MissingData, Notes, OneOrMore
 from simtest.units import Duration, Length, Probability, Rate
 
-from ...common.arrays import Floats
-from ...common.growth_curve import CurveName
-from ...common.settings import ONE_OR_MORE
-from ..life_history import LifeHistory, mortality_at_age
 from .schedule import COLUMNS, Schedule, read_schedules
 
 if TYPE_CHECKING:
@@ -28,10 +21,11 @@ if TYPE_CHECKING:
 
 RECRUIT_LENGTH = 42.5  # cm; the plain label in the catalogue
 MOST_INTERVALS = 100_000
+PERIOD = re.compile(r"\d{4}(-Q[1-4]|-\d\d?(-\d\d?)?)?")
 
 
 class YieldSettings(LifeHistory):
-    curve: CurveName = setting("von_bertalanffy", "Growth curve")
+    curve: Literal["von_bertalanffy", "richards", "cessation"] = setting("von_bertalanffy", "Growth curve")
     Linf: Length = setting(72.9, "Asymptotic length", gt=0)
     L0: Length = setting(0.3, "Length at age 0", gt=0)
     K: Rate = setting(0.819, "Growth coefficient of the von Bertalanffy and Richards curves", gt=0)
@@ -49,15 +43,11 @@ class YieldSettings(LifeHistory):
     return_fraction: Probability | None = setting(
         None, "Share of the fish that end one season and begin the next, in place of M between them", gt=0
     )
-    multipliers: Annotated[list[NonNegativeFloat], ONE_OR_MORE] = setting(
-        [], "Further multiples of F to report"
-    )
-    entry_lengths: Annotated[list[Length], ONE_OR_MORE] = setting(
-        [], "Further lengths at which fishing starts, to report"
-    )
+    multipliers: OneOrMore[NonNegativeFloat] = setting((), "Further multiples of F to report")
+    entry_lengths: OneOrMore[Length] = setting((), "Further lengths at which fishing starts, to report")
 
 
-_WITH_A_TABLE = {"return_fraction", "multipliers", "entry_lengths", *EstimatorSettings.model_fields}
+_WITH_A_TABLE = {"return_fraction", "multipliers", "entry_lengths", "prorate", "bootstrap"}
 
 
 @estimator(needs=[{"yield_schedule": COLUMNS}, {}], gives=["yield_per_recruit"])
@@ -81,7 +71,7 @@ def yield_per_recruit(data: Observations, settings: YieldSettings) -> Fit:
     Joseph, J. and Calkins, T.P. 1969. Population dynamics of the skipjack tuna of the eastern Pacific Ocean.
     IATTC Bulletin 13(1).
     """
-    notes = ["The method has no intervals."]
+    notes = Notes(["The method has no intervals."])
     if "yield_schedule" in data and settings.F is None:
         if unused := sorted(settings.model_fields_set - _WITH_A_TABLE):
             raise InputError(
@@ -132,7 +122,7 @@ def yield_per_recruit(data: Observations, settings: YieldSettings) -> Fit:
     )
 
 
-def _from_settings(settings: YieldSettings, notes: list[str]) -> Schedule:
+def _from_settings(settings: YieldSettings, notes: Notes) -> Schedule:
     if settings.F is None:
         raise MissingData("yield-per-recruit: set F, or give a yield_schedule table")
     if settings.recruit_length >= settings.Linf:
@@ -158,19 +148,25 @@ def _from_settings(settings: YieldSettings, notes: list[str]) -> Schedule:
     recruit_age = np.interp(settings.recruit_length, settings.length(ages), ages)
     length = settings.length(np.array([time[:-1], time[1:]]), settings.recruit_length)
     return Schedule(
-        np.diff(time), settings.weight(length), length, F, mortality_at_age(settings.M, recruit_age + middle)
+        np.diff(time),
+        settings.weight(length),
+        length,
+        F,
+        LifeHistory.mortality_at_age(settings.M, recruit_age + middle),
     )
 
 
-def _by_month(F: float | Mapping[str, float], notes: list[str]) -> Floats:
+def _by_month(F: float | Mapping[str, float], notes: Notes) -> Floats:
     """F in January to December. Where periods overlap, the shorter is used."""
     if not isinstance(F, Mapping) or "" in F:
         return np.full(12, F[""] if isinstance(F, Mapping) else F)
     periods = []
-    for label, value in F.items():
-        with suppress(ValueError):
-            first, span = parse_date(label)
-            periods.append((max(span, 1), int(month_number(first)), value))
+    for name, value in F.items():
+        ends = name.strip().split("/")
+        if len(ends) <= 2 and all(map(PERIOD.fullmatch, ends)):
+            with suppress(ValueError):
+                first = pd.Period(ends[0]).asfreq("M", "start").ordinal
+                periods.append((pd.Period(ends[-1]).asfreq("M", "end").ordinal - first + 1, first, value))
     if not periods:
         raise InputError("yield-per-recruit: F: no label of the table is a period, such as '2004-05'")
     if others := len(F) - len(periods):

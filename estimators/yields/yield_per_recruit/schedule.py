@@ -7,10 +7,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import exprel
 
-from simtest.contracts.errors import InputError, NoData
-from simtest.contracts.observations import Observations
-
-from ...common.arrays import Floats, Mask
+from simtest import InputError, NoData, Observations
+from simtest.toolkit import Floats, Mask
 
 COLUMNS = ["age_start", "age_end", "weight_start_kg", "weight_end_kg", "F", "M"]
 LENGTHS = ["length_start_cm", "length_end_cm"]

@@ -1,9 +1,8 @@
-import numpy as np
 import pandas as pd
 import pytest
-from simtest.builtin.estimators.common.recaptures import days_at_liberty
 
 import simtest
+from simtest.toolkit import Rows
 
 
 @pytest.mark.parametrize(
@@ -19,4 +18,4 @@ import simtest
 )
 def test_vague_dates_stand_at_the_middles_of_calendar_periods(released, caught, days):
     data = simtest.Observations(recaptures=pd.DataFrame({"release_date": [released], "date": [caught]}))
-    assert days_at_liberty(data.recaptures, np.ones(1, dtype=bool), [])[0] == pytest.approx([days])
+    assert Rows(data, "recaptures", []).days_at_liberty()[1] == pytest.approx([days])
