@@ -4,6 +4,7 @@ import math
 import traceback
 from dataclasses import replace
 
+from simtest.compiling import one_thread
 from simtest.contracts.errors import FitFailure, InputError, MissingData, suggest
 from simtest.contracts.estimator import Estimator, EstimatorSettings, wrong_unit
 from simtest.contracts.fit import Estimate, Fit, target_name
@@ -26,12 +27,6 @@ def apply(
     data._check_one_species(estimator.needs)
     chosen = set(settings.model_fields_set)
     settings, sources = with_stated(settings, data)
-    fit = _attempt(estimator, data, settings)
-    if not check:
-        return fit
-    fit = replace(fit, assumed=assumed_values(settings, chosen, sources, fit.assumed))
-    if fit.status != "ok":
-        return fit
 
     def refit(fewer: Observations) -> Fit:
         try:
@@ -39,7 +34,12 @@ def apply(
         except InputError as error:
             return failed_fit(error)
 
-    return checked(fit, estimator, data, refit)
+    with one_thread:
+        fit = _attempt(estimator, data, settings)
+        if not check:
+            return fit
+        fit = replace(fit, assumed=assumed_values(settings, chosen, sources, fit.assumed))
+        return checked(fit, estimator, data, refit) if fit.status == "ok" else fit
 
 
 def _attempt(estimator: Estimator, data: Observations, settings: EstimatorSettings) -> Fit:

@@ -11,9 +11,7 @@ from simtest.contracts.numbers import listed, number, p_value
 from simtest.fitting.checks.cells import Cells
 from simtest.fitting.checks.statistics import Band, Finding, Misfit
 
-# A misfit is warned of if it is sure and matters, or if it is likely and gross. A trend with time at liberty
-# is the usual sign of a wrong F, so it gets most of the false alarms that can be afforded.
-SURE, LIKELY = 0.004, 0.025
+SURE, LIKELY = 0.004, 0.025  # P values
 MATTERS, GROSS = 0.1, 0.4  # as shares of the fitted counts
 MATTERS_IN_SCATTER = 0.3  # for measurements, in standard deviations of the residuals
 WIDE_SCATTER = 1.5  # times the model's variance
@@ -36,18 +34,27 @@ def diagnostics(cells: Cells, found: Misfit) -> dict[str, float]:
 
 def misfit_warnings(fit: Fit, cells: Cells, found: Misfit, settings: Collection[str]) -> Iterator[Caution]:
     """The warning that says most about the misfit. A wrong total distorts the trend, and both the scatter."""
-    if _counts_against(found.totals, cells):
+    if _wrong_totals(found.totals, cells):
         yield Caution("totals", _totals(fit, cells, found, settings))
-    elif _counts_against(found.trend, cells, LIKELY if cells.by_liberty else SURE):
+    elif _wrong_trend(found.trend, cells):
         yield Caution("trend", _trend(fit, cells, found, settings))
     elif found.scatter.p < SURE and found.ratio > WIDE_SCATTER and found.scatter.size > MATTERS:
         yield Caution("poor_fit", _scatter(cells, found))
 
 
-def _counts_against(finding: Finding, cells: Cells, level: float = SURE) -> bool:
+def _wrong_totals(totals: Finding, cells: Cells) -> bool:
     if not cells.counts:
-        return finding.p < SURE and finding.size > MATTERS_IN_SCATTER
-    return (finding.p < level and finding.size > MATTERS) or (finding.p < LIKELY and finding.size > GROSS)
+        return totals.p < SURE and totals.size > MATTERS_IN_SCATTER
+    return (totals.p < SURE and totals.size > MATTERS) or (totals.p < LIKELY and totals.size > GROSS)
+
+
+def _wrong_trend(trend: Finding, cells: Cells) -> bool:
+    """A trend with time at liberty is the usual sign of a wrong F, so it gets most of the false alarms."""
+    if not cells.counts:
+        return trend.p < SURE and trend.size > MATTERS_IN_SCATTER
+    # Counts in very large clumps follow no variance closely, and make the P value too small.
+    clumped = np.sum(cells.variance - cells.fitted) > cells.fitted @ cells.fitted
+    return trend.p < (LIKELY if cells.by_liberty and not clumped else SURE) and trend.size > MATTERS
 
 
 def _totals(fit: Fit, cells: Cells, found: Misfit, settings: Collection[str]) -> str:

@@ -42,6 +42,14 @@ def test_the_size_holds_with_a_level_fitted_to_each_group():
     assert rejected <= stats.binom.ppf(0.999, DRAWS, 0.05)
 
 
+def test_a_first_period_that_is_fitted_exactly_is_left_out():
+    mean = 9 * np.exp(-LAG / 6)
+    observed = np.random.default_rng(7).poisson(mean * np.exp(0.3 - 0.05 * LAG))
+    found = judged(observed, np.where(LAG == 0, observed, mean), 17, series=GROUP)
+    later = fitted_table("months at liberty", LAG, "returns", observed, mean, series=GROUP)[LAG > 0]
+    assert found == misfit(cells_of(later), 1)
+
+
 def test_clumps_are_seen_in_sparse_counts():
     random, mean = np.random.default_rng(3), 0.9 * np.exp(-LAG / 12)
     p = [judged(4 * random.poisson(mean / 4), mean, series=GROUP).scatter.p for _ in range(50)]

@@ -55,6 +55,12 @@ def test_misfit_cannot_hide_in_a_wide_variance():
     assert codes(fit) == ["totals"]
 
 
+def test_too_many_fitted_returns_are_not_blamed_on_a_low_M_if_the_tags_last():
+    observed, fitted = drawn(MEAN), 4 * MEAN * np.exp(-0.25 * LAG)
+    (warning,) = returns(observed, fitted, variance=fitted + fitted**2 / 3).warnings
+    assert (warning.code, "more slowly than M" in warning.message) == ("totals", True)
+
+
 def test_schools_are_warned_of_only_if_the_model_ignores_them():
     schools = [drawn(MEAN, 1.5, seed) for seed in range(100)]
     assert sum(bool(returns(each, MEAN, variance=MEAN + MEAN**2 / 1.5).warnings) for each in schools) <= 5
@@ -89,6 +95,12 @@ def test_a_region_without_returns_is_warned_of_but_not_a_small_release_group():
     assert not checked(Estimate("mixing_multiplier", 1, label="j"), table=table).warnings
 
 
+def test_a_group_named_by_its_month_is_no_place():
+    counts, names = np.where(GROUP == "j", 0, MEAN), np.where(GROUP == "j", "2004-01", GROUP)
+    table = fitted_table("months at liberty", LAG, "returns", counts, counts + 0.01, series=names)
+    assert not checked(*months(0), table=table).warnings
+
+
 def months(empty):
     return [
         Estimate("F", 0.4 * (k >= empty), label=f"2004-{k + 1:02}", at_bound=k < empty) for k in range(12)
@@ -104,6 +116,7 @@ def months(empty):
         ([Estimate("dispersion", 1e6, at_bound=True), Estimate("F_sigma", 0.01, at_bound=True)], []),
         ([Estimate("mixing_multiplier", 100, label="a", at_bound=True)], []),
         (months(1), []),
+        ([row._replace(estimate=0.0) if k % 3 == 0 else row for k, row in enumerate(months(0))], []),
         (months(8), ["no_returns"]),
         ([Estimate("Z", -0.2)], ["impossible"]),
         ([simtest.wald("retention", 1.02, 0.03)], []),
