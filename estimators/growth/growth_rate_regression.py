@@ -71,6 +71,7 @@ def growth_rate_regression(data: Observations, settings: RateSettings) -> Fit:
     # Error in the lengths counts for less in a rate over a longer time.
     timing = np.column_stack([np.ones(len(rate)), fish.years**-2])
     variance = timing @ nnls(timing * fish.years[:, None] ** 2, (line.residuals * fish.years) ** 2)[0]
+    variance *= np.mean(line.residuals**2 / np.maximum(variance, 1e-30))
     fitted = fitted_table(
         *("mean length (cm)", length, "growth (cm/year)", rate, line.fitted),
         variance=variance,

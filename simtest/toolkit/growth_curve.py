@@ -11,6 +11,7 @@ from simtest.contracts.observations import Observations
 from simtest.contracts.settings import Settings, refusal, setting
 from simtest.curves.growth import cessation, richards
 from simtest.toolkit.basics import Floats
+from simtest.toolkit.rows import Rows
 from simtest.units import DAYS_PER_YEAR, Length, Rate, Speed
 
 UNUSED = {"von_bertalanffy": ("shape", "rmax", "k"), "richards": ("rmax", "k"), "cessation": ("K", "shape")}
@@ -71,21 +72,24 @@ class GrowthCurve(Settings):
         ratio, se = self._growth_ratio(data)
         if ratio - 3 * se > FAR_OFF or ratio + 3 * se < 1 / FAR_OFF:
             return f"the recaptured fish grew {ratio:.2f} times as much as it expects"
+        # Small fish alone may be young bigeye, if they are seen to grow like them.
+        if not default_Linf or (ratio - 2 * se > 1 / FAR_OFF and ratio + 2 * se < FAR_OFF):
+            return ""
         length, count = _measured(data)
-        if not default_Linf or count.sum() < FEWEST_FISH:
+        if count.sum() < FEWEST_FISH:
             return ""
         if (share := count[length > 1.15 * self.Linf].sum() / count.sum()) > 0.02:
             return f"{share:.0%} of the fish are far longer than its Linf of {self.Linf:g} cm"
-        # Small fish alone may be young bigeye, if they are seen to grow like them.
-        confirmed = ratio - 2 * se > 1 / FAR_OFF and ratio + 2 * se < FAR_OFF
-        if not confirmed and count[length > self.Linf / 2].sum() < 0.002 * count.sum():
+        if count[length > self.Linf / 2].sum() < 0.002 * count.sum():
             return f"the lengths do not suit it: next to no fish reaches half its Linf of {self.Linf:g} cm"
         return ""
 
     def _growth_ratio(self, data: Observations) -> tuple[float, float]:
         """The growth of recaptured fish over the curve's, and its standard error. NaN if too few tell."""
+        if data.recaptures.empty:
+            return np.nan, np.nan
         columns = ["length_release_cm", "length_recapture_cm", "days_at_liberty", "count"]
-        start, end, days, count = data.recaptures.reindex(columns=columns).to_numpy(dtype=float).T
+        start, end, days, count = (Rows(data, "recaptures", [])[name] for name in columns)
         used = (days >= 90) & (start < 0.95 * self.Linf) & (end > 0)
         start, end, days, count = start[used], end[used], days[used], count[used]
         if count.sum() < FEWEST_FISH:
@@ -97,11 +101,11 @@ class GrowthCurve(Settings):
 
 def _measured(data: Observations) -> tuple[Floats, Floats]:
     """Every length in the data, and its number of fish."""
-    found = [np.empty((0, 2))]
+    found = [np.empty((2, 0))]
     for name in data.tables:
-        for column in data[name].columns.intersection(
-            ["length_cm", "length_release_cm", "length_recapture_cm"]
-        ):
-            found.append(data[name].reindex(columns=[column, "count"]).to_numpy(dtype=float))
-    length, count = np.concatenate(found).T
+        for column in ("length_cm", "length_release_cm", "length_recapture_cm"):
+            if column in data[name] and len(data[name]):
+                rows = Rows(data, name, [])
+                found.append(np.array([rows[column], rows["count"]], dtype=float))
+    length, count = np.concatenate(found, axis=1)
     return length[length > 0], np.nan_to_num(count, nan=1.0)[length > 0]

@@ -55,8 +55,7 @@ def checked_asymptote(fish: Increments, row: Estimate, notes: Notes) -> Estimate
             "Look for wrong lengths, or try growth-random-age, which allows for error and for variation in size.",
         )
     elif row.estimate > 4 * fish.end.max():
-        notes.warn(
-            "impossible",
+        notes.append(
             f"Linf is {row.estimate:.0f} cm, though no fish was longer than {fish.end.max():.0f} cm. "
             "Growth hardly slows in these data: use the growth rates, and not K or Linf.",
         )

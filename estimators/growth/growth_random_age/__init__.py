@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 from pydantic import model_validator
 
-from simtest import Fit, NotConverged, Observations, estimator, fitted_table, setting
+from simtest import Estimate, Fit, NotConverged, Observations, estimator, fitted_table, setting
 from simtest.engine import Array, Arrays, Likelihood, Parameter, Solution, normal_nll, padded, padded_size
 from simtest.toolkit import (
+    FitFailure,
     Floats,
     Increments,
     IncrementSettings,
@@ -26,12 +27,13 @@ from simtest.toolkit import (
 from simtest.units import Duration, Length
 
 from .mean_length import CESSATION, RICHARDS, Curve, asymptote, richards_K
-from .model import find_peaks, first_guess, length_sd, release_age, tagged_nll
+from .model import find_peaks, first_guess, forecast, length_sd, lengths_nll
 
 Parameters = dict[str, Parameter]
 
 SHAPES = (-2.0, 0.95)  # K is infinite at δ = 1
 STARTING_CV = 0.03
+NORMAL_EXCESS = 0.418  # mean distance of a normal's top 5% beyond its 95% point, in SDs
 ROUNDS = 10
 SETTLED = 0.2  # how far the fish's peaks may lie from their nodes' centres, in standard deviations
 ADVICE = "Try fixing Linf or measurement_cv, or a curve with fewer parameters."
@@ -58,6 +60,11 @@ class RandomAgeSettings(IncrementSettings):
     lognormal_ages: bool = setting(
         False, "Take ages at release to be lognormal, as Laslett et al. did, and fit no skew"
     )
+    given_release_length: bool | None = setting(
+        None,
+        "Condition on each length at release, for fish picked by their own length; "
+        "by default, if those lengths end as abruptly as under a size limit",
+    )
     aged_fish: bool = setting(True, "Fit the table aged_fish too, if there is one")
     ages: OneOrMore[Duration] = setting(
         (1.0, 2.0, 3.0),
@@ -73,8 +80,13 @@ class RandomAgeSettings(IncrementSettings):
         return self
 
 
-def _nll(curve: Curve, p: Arrays, data: Arrays) -> Array:
-    total = data["weight"] @ tagged_nll(curve, p, data)
+def _nll(curve: Curve, conditional: bool, p: Arrays, data: Arrays) -> Array:
+    total = data["weight"] @ lengths_nll(curve, p, data, both=True)
+    if conditional:
+        total -= data["weight"] @ lengths_nll(curve, p, data, both=False)
+        # Second lengths say little of the ages of the fish that were not picked, so these get a weak prior.
+        total += normal_nll(p["log_age_centre"], data["log_age_guess"], 0.5)
+        total += normal_nll(jnp.log(p["log_age_spread"]), np.log(0.5), 0.5)
     if "t0" in p:
         mean = curve.length(p, data, data["aged_age"] - p["t0"], jnp)
         total += data["aged_count"] @ normal_nll(data["aged_length_cm"], mean, length_sd(p, data, mean))
@@ -93,7 +105,9 @@ def _derived(curve: Curve, p: Arrays, data: Arrays) -> Arrays:
 
 
 MODELS = {
-    curve: Likelihood(partial(_nll, curve), partial(_derived, curve)) for curve in (RICHARDS, CESSATION)
+    (curve, conditional): Likelihood(partial(_nll, curve, conditional), partial(_derived, curve))
+    for curve in (RICHARDS, CESSATION)
+    for conditional in (False, True)
 }
 
 
@@ -107,7 +121,12 @@ def _aged_fish(data: Observations, notes: Notes) -> dict[str, Floats]:
 
 
 def _solve(
-    curve: Curve, fish: Increments, data: Arrays, settings: RandomAgeSettings, parameters: Parameters
+    curve: Curve,
+    fish: Increments,
+    data: Arrays,
+    settings: RandomAgeSettings,
+    conditional: bool,
+    parameters: Parameters,
 ) -> Solution:
     """Fit from the ages that the starting curve gives each fish."""
     start, cv = {name: parameter.start for name, parameter in parameters.items()}, settings.measurement_cv
@@ -117,37 +136,59 @@ def _solve(
 
     log_age = np.log(age(fish.start))
     mean, form = fish.mean(log_age), settings.measurement_sd
+    lognormal = settings.lognormal_ages or conditional
     parameters = parameters | {
         "measurement_cv": Parameter(cv or STARTING_CV, 1e-4, 1.0, "log", fixed=cv is not None),
         "proportional": Parameter(float(form != "constant"), 0.0, 1.0, fixed=form != "linear"),
         "size_variance": Parameter(STARTING_CV**2, 0.0, 0.25),
         "log_age_centre": Parameter(mean, -5.0, 5.0),
         "log_age_spread": Parameter(np.sqrt(fish.mean((log_age - mean) ** 2)) + 0.01, 1e-3, 5.0, "log"),
-        "log_age_skew": Parameter(0.0, -1.5, 1.5, fixed=settings.lognormal_ages),
+        "log_age_skew": Parameter(0.0, -1.5, 1.5, fixed=lognormal),
     }
     if "aged_age" in data:
         t0 = np.average(data["aged_age"] - age(data["aged_length_cm"]), weights=data["aged_count"])
         latest = data["aged_age"].min()
         parameters["t0"] = Parameter(min(t0, latest - 0.1), upper=latest)
+    model = MODELS[curve, conditional]
+    if conditional:
+        parameters["log_age_spread"] = Parameter(0.5, 0.02, 2.0, "log")
+        return model.fit(parameters, {**data, "log_age_guess": np.array(mean)}, advice=ADVICE)
     try:
-        return MODELS[curve].fit(parameters, data, advice=ADVICE)
+        return model.fit(parameters, data, advice=ADVICE)
     except NotConverged:
-        return _with_held_nodes(curve, parameters, data)
+        return _with_held_nodes(model, curve, parameters, data)
 
 
-def _with_held_nodes(curve: Curve, parameters: Parameters, data: Arrays) -> Solution:
+def _with_held_nodes(model: Likelihood, curve: Curve, parameters: Parameters, data: Arrays) -> Solution:
     """Fit with the quadrature's nodes held, move them to suit the estimates, and repeat until they stay put.
 
     Where the model fits badly, moving nodes can change the objective by more than the search's last steps do.
     """
-    peaks = find_peaks(curve, {name: parameter.start for name, parameter in parameters.items()}, data)
+    values = {name: np.asarray(parameter.start) for name, parameter in parameters.items()}
+    peaks = find_peaks(curve, values, data)
     for _ in range(ROUNDS):
-        solution = MODELS[curve].fit(parameters, {**data, "peaks": np.array(peaks)}, advice=ADVICE)
+        solution = model.fit(parameters, {**data, "peaks": np.array(peaks)}, advice=ADVICE)
         used, peaks = peaks, find_peaks(curve, solution.values, data)
         if np.average(peaks.squared_shift(used), weights=data["weight"]) < SETTLED**2:
             return solution
         parameters = {name: replace(each, start=solution.values[name]) for name, each in parameters.items()}
     raise NotConverged(f"the ages of the fish kept changing from one fit to the next. {ADVICE}")
+
+
+def _size_limit(fish: Increments, p: Arrays, data: Arrays) -> bool:
+    """Whether the release lengths end more abruptly than any ages could make them, given the SD at one age."""
+    if (tail := 0.05 * fish.n) < 5:
+        return False
+    for sign in (1, -1):
+        order = np.argsort(-sign * fish.start)
+        length, weight = fish.start[order], fish.weight[order]
+        last = np.searchsorted(weight.cumsum(), tail)
+        sd = length_sd(p, data, length[last])
+        excess = weight[:last] @ np.abs(length[:last] - length[last]) / tail
+        coarse = np.median(np.diff(np.unique(length))) > sd / 2
+        if not coarse and excess < NORMAL_EXCESS * sd * np.exp(-2 / np.sqrt(tail)):
+            return True
+    return False
 
 
 @estimator(
@@ -170,6 +211,10 @@ def growth_random_age(data: Observations, settings: RandomAgeSettings) -> Fit:
     A by adaptive quadrature. Aged fish, if there are any, add to the likelihood and fix t0, which gives lengths at
     age. Where growth does not slow, the growth rates stand and Linf is left out.
 
+    Picking fish by their own length ties size to age. `given_release_length` allows for any such choice, by
+    fitting the density of L2 given L1, with lognormal ages among the fish that were there to be picked. That is
+    done unasked if the release lengths end more abruptly than the variation in length at age allows.
+
     Assumptions: ages at release have one peak; a fish stays large or small for life; its size is independent of
     its age at release and of its chance of recapture; measurement is unbiased and equally good at release and
     recapture; aged fish are a random sample of their age, and are aged without error.
@@ -182,13 +227,30 @@ def growth_random_age(data: Observations, settings: RandomAgeSettings) -> Fit:
     if settings.aged_fish and not data.aged_fish.empty:
         arrays |= _aged_fish(data, notes)
     curve = CESSATION if settings.curve == "cessation" else RICHARDS
-    search = LikelihoodCurve(fish, partial(_solve, curve, fish, arrays, settings), settings.Linf, notes)
-    if settings.curve == "richards":
+
+    def fit(conditional: bool) -> tuple[LikelihoodCurve, Solution, list[Estimate], Notes]:
+        said, solve = Notes(notes), partial(_solve, curve, fish, arrays, settings, conditional)
+        search = LikelihoodCurve(fish, solve, settings.Linf, said)
+        if settings.curve != "richards":
+            return search, *(search.fit_cessation() if curve is CESSATION else search.fit()), said
         shape = Parameter(settings.shape or 0.0, *SHAPES, fixed=settings.shape is not None)
         solution, rows = search.fit(richards_shape=shape)
-        rows = solution.estimates("richards_shape") + rows
-    else:
-        solution, rows = search.fit_cessation() if curve is CESSATION else search.fit()
+        return search, solution, solution.estimates("richards_shape") + rows, said
+
+    conditional = bool(settings.given_release_length)
+    search, solution, rows, said = fit(conditional)
+    if settings.given_release_length is None and _size_limit(fish, solution.values, arrays):
+        try:
+            (search, solution, rows, said), conditional = fit(True), True
+            said.append(
+                "The release lengths end abruptly, as under a size limit, so the fit is conditional on them."
+            )
+        except FitFailure:
+            said.warn(
+                "unsuitable_data",
+                "The fish seem to have been picked by length, which biases K up and length_cv down, and a fit "
+                f"conditional on their lengths failed. {ADVICE}",
+            )
     rows.append(cv_estimate(solution.estimates("size_variance")[0], "length_cv"))
     rows += solution.estimates("measurement_cv") + search.growth_rates(solution)
     if "t0" in solution.values:
@@ -198,24 +260,25 @@ def growth_random_age(data: Observations, settings: RandomAgeSettings) -> Fit:
         "fitted": lambda: _fitted(curve, solution, fish, arrays),
         "profiles": lambda: search.profiles(solution, profiled),
     }
-    return solution.to_fit(rows, notes, tables)
+    return solution.to_fit(rows, said, tables, likelihood=not conditional)
 
 
 def _fitted(curve: Curve, solution: Solution, fish: Increments, data: Arrays) -> pd.DataFrame:
-    """Lengths against each fish's most likely age, which without aged fish is counted from t0."""
+    """Lengths at recapture as foreseen from those at release, against ages that without aged fish count from t0."""
     p = solution.values
-    age = release_age(p, find_peaks(curve, p, data).z[: len(fish.start)], np)
-    mean = curve.length(p, data, np.concatenate([age, age + fish.years]), np)
-    table = fish.fitted_lengths(age + p.get("t0", 0), mean, length_sd(p, data, mean) ** 2)
-    if "t0" not in p:
-        return table
-    age, seen = (data[name][data["aged_count"] > 0] for name in ("aged_age", "aged_length_cm"))
-    mean = curve.length(p, data, age - p["t0"], np)
-    sd = length_sd(p, data, mean)
-    aged = fitted_table(
-        *("estimated age (years)", age, "length (cm)", seen, mean, (seen - mean) / sd, "aged fish"),
-        variance=sd**2,
-        counts=False,
-        rows=-1,
-    )
-    return pd.concat([table, aged], ignore_index=True)
+    age, mean, variance = (values[: len(fish.row)] for values in forecast(curve, p, data))
+    parts = [("recapture", age + p.get("t0", 0), fish.end, mean, variance, fish.row)]
+    if "t0" in p:
+        age, seen = (data[name][data["aged_count"] > 0] for name in ("aged_age", "aged_length_cm"))
+        mean = curve.length(p, data, age - p["t0"], np)
+        parts.append(("aged fish", age, seen, mean, length_sd(p, data, mean) ** 2, np.full(len(age), -1)))
+    tables = [
+        fitted_table(
+            *("estimated age (years)", age, "length (cm)", seen, mean, (seen - mean) / variance**0.5, series),
+            variance=variance,
+            counts=False,
+            rows=rows,
+        )
+        for series, age, seen, mean, variance, rows in parts
+    ]
+    return pd.concat(tables, ignore_index=True)

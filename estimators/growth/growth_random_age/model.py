@@ -12,12 +12,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax.lax import stop_gradient
 from jax.nn import logsumexp
+from scipy.special import softmax
 
 from simtest.engine import Array, Arrays
 
 from .mean_length import HATCHING_CM, Curve, asymptote
 
-NODES, WEIGHTS = (column[:, None] for column in np.polynomial.hermite_e.hermegauss(9))
+# Nodes and weights, for both lengths or not. One length alone says less of the age.
+RULES = {both: np.polynomial.hermite_e.hermegauss(size) for both, size in ((True, 9), (False, 21))}
 STEPS = 3  # of Gauss-Newton, which need only bring the nodes near the peak
 
 
@@ -44,17 +46,21 @@ def release_age(p: Arrays, z: Array, xp: ModuleType) -> Array:
 
 
 class _Lengths:
-    """Each fish's mean lengths if it was released at `age`, and the bivariate normal about them."""
+    """Each fish's mean lengths if it was released at `age`, and the normal about them: of `both`, or of the first."""
 
-    def __init__(self, curve: Curve, p: Arrays, data: Arrays, age: Array, xp: ModuleType) -> None:
-        self.means = first, second = [curve.length(p, data, at, xp) for at in (age, age + data["years"])]
-        self.residuals = data["start"] - first, data["end"] - second
-        self._size = p["size_variance"]
-        self._errors = error_1, error_2 = [error_variance(p, data, mean) for mean in self.means]
-        self.determinant = error_1 * error_2 + self._size * (first**2 * error_2 + second**2 * error_1)
+    def __init__(self, curve: Curve, p: Arrays, data: Arrays, age: Array, both: bool, xp: ModuleType) -> None:
+        self.means = [curve.length(p, data, at, xp) for at in (age, age + data["years"])[: 1 + both]]
+        self.residuals = [data[name] - mean for name, mean in zip(("start", "end"), self.means, strict=False)]
+        self._size, self._both = p["size_variance"], both
+        self._errors = errors = [error_variance(p, data, mean) for mean in self.means]
+        self.determinant = errors[0] + self._size * self.means[0] ** 2
+        if both:
+            self.determinant = self.determinant * errors[1] + self._size * self.means[1] ** 2 * errors[0]
 
     def product(self, a: Sequence[Array], b: Sequence[Array]) -> Array:
         """a' V⁻¹ b, where V is the lengths' covariance."""
+        if not self._both:
+            return a[0] * b[0] / self.determinant
         (first, second), (error_1, error_2) = self.means, self._errors
         across = (a[0] * second - a[1] * first) * (b[0] * second - b[1] * first)
         return (a[0] * b[0] * error_2 + a[1] * b[1] * error_1 + across * self._size) / self.determinant
@@ -80,13 +86,13 @@ class Peaks(NamedTuple):
         return ((self.z - other.z) / self.sd) ** 2 + np.log(self.sd / other.sd) ** 2
 
 
-def find_peaks(curve: Curve, p: Arrays, data: Arrays, xp: ModuleType = np) -> Peaks:
+def find_peaks(curve: Curve, p: Arrays, data: Arrays, both: bool = True, xp: ModuleType = np) -> Peaks:
     spread, skew = p["log_age_spread"], p["log_age_skew"]
     age = first_guess(curve, p, data, data["start"], length_sd(p, data, data["start"]), xp)
     z = _skewed((xp.log(age) - p["log_age_centre"]) / spread, -skew, xp)
     for _ in range(STEPS):
         age = release_age(p, z, xp)
-        lengths = _Lengths(curve, p, data, age, xp)
+        lengths = _Lengths(curve, p, data, age, both, xp)
         ageing = age * spread * (xp.cosh(skew) + xp.sinh(skew) * z / xp.sqrt(1 + z**2))
         slopes = [ageing * curve.rate(p, data, mean, xp) for mean in lengths.means]
         precision = 1 + lengths.product(slopes, slopes)
@@ -94,12 +100,36 @@ def find_peaks(curve: Curve, p: Arrays, data: Arrays, xp: ModuleType = np) -> Pe
     return Peaks(z, 1 / xp.sqrt(precision))
 
 
-def tagged_nll(curve: Curve, p: Arrays, data: Arrays) -> Array:
-    """For each fish. The nodes follow the parameters, unless the data hold `peaks` to keep them at."""
-    # An integral does not depend on its nodes, and their derivatives would treble the time to compile.
-    peaks = Peaks(*data["peaks"]) if "peaks" in data else find_peaks(curve, stop_gradient(p), data, jnp)
-    z = peaks.z + peaks.sd * NODES
-    lengths = _Lengths(curve, p, data, release_age(p, z, jnp), jnp)
-    deviance = lengths.product(lengths.residuals, lengths.residuals) + jnp.log(lengths.determinant)
-    terms = np.log(WEIGHTS) + (NODES**2 - z**2 - deviance) / 2
-    return 1.5 * np.log(2 * np.pi) - jnp.log(peaks.sd) - logsumexp(terms, axis=0)
+def _nodes(
+    curve: Curve, p: Arrays, data: Arrays, peaks: Peaks, both: bool, xp: ModuleType
+) -> tuple[Array, Array]:
+    """The age at each node and fish, and the log of its part in the density of the lengths."""
+    nodes, weights = (column[:, None] for column in RULES[both])
+    z = peaks.z + peaks.sd * nodes
+    age = release_age(p, z, xp)
+    lengths = _Lengths(curve, p, data, age, both, xp)
+    deviance = lengths.product(lengths.residuals, lengths.residuals) + xp.log(lengths.determinant)
+    constant = (2 + both) * np.log(2 * np.pi)
+    return age, np.log(weights) + xp.log(peaks.sd) + (nodes**2 - z**2 - deviance - constant) / 2
+
+
+def lengths_nll(curve: Curve, p: Arrays, data: Arrays, both: bool) -> Array:
+    """Of each fish's two lengths, or its first. Nodes follow the parameters, unless the data hold `peaks`."""
+    if "peaks" in data:
+        peaks = Peaks(*data["peaks"])
+    else:
+        # An integral does not depend on its nodes, and their derivatives would treble the time to compile.
+        peaks = find_peaks(curve, stop_gradient(p), data, both, jnp)
+    return -logsumexp(_nodes(curve, p, data, peaks, both, jnp)[1], axis=0)
+
+
+def forecast(curve: Curve, p: Arrays, data: Arrays) -> tuple[Array, Array, Array]:
+    """Given its first length alone, each fish's mean age at recapture, and the mean and variance of its second."""
+    age, terms = _nodes(curve, p, data, find_peaks(curve, p, data, False), False, np)
+    chance = softmax(terms, axis=0)
+    first, second = (curve.length(p, data, at, np) for at in (age, age + data["years"]))
+    shared, variance = p["size_variance"] * first * second, length_sd(p, data, first) ** 2
+    means = second + shared / variance * (data["start"] - first)
+    mean = np.sum(chance * means, axis=0)
+    squares = length_sd(p, data, second) ** 2 - shared**2 / variance + (means - mean) ** 2
+    return np.sum(chance * age, axis=0) + data["years"], mean, np.sum(chance * squares, axis=0)
