@@ -166,7 +166,7 @@ def growth_cessation(data: Observations, settings: CessationSettings) -> Fit:
         "fitted": lambda: _fitted(solution, fish, arrays),
         "profiles": lambda: search.profiles(solution, ["rmax", "cessation_steepness"]),
     }
-    return solution.to_fit(rows, notes, tables)
+    return solution.to_fit(rows, notes, tables, likelihood=not settings.correct_variance)
 
 
 def _check_anchor(data: Observations, fish: Increments, settings: CessationSettings, notes: Notes) -> None:

@@ -189,7 +189,9 @@ def measurement_error(data: Observations, settings: MeasurementSettings) -> Fit:
         "fitted": lambda: _fitted(solution, fish, settings),
         "profiles": lambda: solution.profiles(["cv"], {"cv": "measurement_cv"}).assign(label=each[-1].label),
     }
-    return solution.to_fit(rows, notes, tables, {"extrapolation": draw})
+    return solution.to_fit(
+        rows, notes, tables, {"extrapolation": draw}, likelihood=not settings.correct_variance
+    )
 
 
 def _fitted(solution: Solution, fish: Increments, settings: MeasurementSettings) -> pd.DataFrame:

@@ -115,11 +115,8 @@ def _nodes(
 
 def lengths_nll(curve: Curve, p: Arrays, data: Arrays, both: bool) -> Array:
     """Of each fish's two lengths, or its first. Nodes follow the parameters, unless the data hold `peaks`."""
-    if "peaks" in data:
-        peaks = Peaks(*data["peaks"])
-    else:
-        # An integral does not depend on its nodes, and their derivatives would treble the time to compile.
-        peaks = find_peaks(curve, stop_gradient(p), data, both, jnp)
+    # An integral does not depend on its nodes, and their derivatives would treble the time to compile.
+    peaks = Peaks(*data["peaks"]) if "peaks" in data else find_peaks(curve, stop_gradient(p), data, both, jnp)
     return -logsumexp(_nodes(curve, p, data, peaks, both, jnp)[1], axis=0)
 
 

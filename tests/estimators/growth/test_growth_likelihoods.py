@@ -157,6 +157,25 @@ def test_random_age_has_the_objective_of_the_double_integral(skipjack):
     assert fit.objective == pytest.approx(best.fun, abs=0.01)
 
 
+def test_random_age_allows_for_a_size_limit(tags):
+    random = np.random.default_rng(1)
+    age, size, years = (
+        random.lognormal(0.35, 0.45, 6000),
+        random.normal(1, 0.05, 6000),
+        random.exponential(0.45, 6000),
+    )
+    start, end = (von_bertalanffy(age + t, 80, 0.8, 0.3) * random.normal(size, 0.022) for t in (0, years))
+    fish = tags(start, end, years)[(start > 45) & (start < 65)].head(500)
+    fit, joint = (
+        simtest.fit("growth-random-age", fish, curve="von_bertalanffy", given_release_length=given)
+        for given in (None, False)
+    )
+    assert "size limit" in " ".join(fit.notes)
+    for quantity, value in {"K": 0.8, "Linf": 80, "length_cv": 0.05}.items():
+        assert fit.get(quantity).lower < value < fit.get(quantity).upper
+    assert joint.get("K").estimate > 1.04 * fit.get("K").estimate
+
+
 def test_random_age_recovers_growth_cessation(noise_free, recovers):
     data, truth = noise_free()
     recovers(
