@@ -27,7 +27,7 @@ from simtest.toolkit import (
 from simtest.units import Duration, Length
 
 from .mean_length import CESSATION, RICHARDS, Curve, asymptote, richards_K
-from .model import find_peaks, first_guess, forecast, length_sd, lengths_nll
+from .model import MANY_NODES, NODES, find_peaks, first_guess, forecast, length_sd, lengths_nll
 
 Parameters = dict[str, Parameter]
 
@@ -81,9 +81,9 @@ class RandomAgeSettings(IncrementSettings):
 
 
 def _nll(curve: Curve, conditional: bool, p: Arrays, data: Arrays) -> Array:
-    total = data["weight"] @ lengths_nll(curve, p, data, both=True)
+    total = data["weight"] @ lengths_nll(curve, p, data, size=MANY_NODES if conditional else NODES)
     if conditional:
-        total -= data["weight"] @ lengths_nll(curve, p, data, both=False)
+        total -= data["weight"] @ lengths_nll(curve, p, data, both=False, size=MANY_NODES)
         # Second lengths say little of the ages of the fish that were not picked, so these get a weak prior.
         total += normal_nll(p["log_age_centre"], data["log_age_guess"], 0.5)
         total += normal_nll(jnp.log(p["log_age_spread"]), np.log(0.5), 0.5)

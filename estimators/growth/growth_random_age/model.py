@@ -18,8 +18,8 @@ from simtest.engine import Array, Arrays
 
 from .mean_length import HATCHING_CM, Curve, asymptote
 
-# Nodes and weights, for both lengths or not. One length alone says less of the age.
-RULES = {both: np.polynomial.hermite_e.hermegauss(size) for both, size in ((True, 9), (False, 21))}
+NODES = 9
+MANY_NODES = 21  # for ages that are less sure, as when they are given one length or a wide distribution
 STEPS = 3  # of Gauss-Newton, which need only bring the nodes near the peak
 
 
@@ -101,10 +101,10 @@ def find_peaks(curve: Curve, p: Arrays, data: Arrays, both: bool = True, xp: Mod
 
 
 def _nodes(
-    curve: Curve, p: Arrays, data: Arrays, peaks: Peaks, both: bool, xp: ModuleType
+    curve: Curve, p: Arrays, data: Arrays, peaks: Peaks, both: bool, size: int, xp: ModuleType
 ) -> tuple[Array, Array]:
     """The age at each node and fish, and the log of its part in the density of the lengths."""
-    nodes, weights = (column[:, None] for column in RULES[both])
+    nodes, weights = (column[:, None] for column in np.polynomial.hermite_e.hermegauss(size))
     z = peaks.z + peaks.sd * nodes
     age = release_age(p, z, xp)
     lengths = _Lengths(curve, p, data, age, both, xp)
@@ -113,16 +113,16 @@ def _nodes(
     return age, np.log(weights) + xp.log(peaks.sd) + (nodes**2 - z**2 - deviance - constant) / 2
 
 
-def lengths_nll(curve: Curve, p: Arrays, data: Arrays, both: bool) -> Array:
+def lengths_nll(curve: Curve, p: Arrays, data: Arrays, both: bool = True, size: int = NODES) -> Array:
     """Of each fish's two lengths, or its first. Nodes follow the parameters, unless the data hold `peaks`."""
     # An integral does not depend on its nodes, and their derivatives would treble the time to compile.
     peaks = Peaks(*data["peaks"]) if "peaks" in data else find_peaks(curve, stop_gradient(p), data, both, jnp)
-    return -logsumexp(_nodes(curve, p, data, peaks, both, jnp)[1], axis=0)
+    return -logsumexp(_nodes(curve, p, data, peaks, both, size, jnp)[1], axis=0)
 
 
 def forecast(curve: Curve, p: Arrays, data: Arrays) -> tuple[Array, Array, Array]:
     """Given its first length alone, each fish's mean age at recapture, and the mean and variance of its second."""
-    age, terms = _nodes(curve, p, data, find_peaks(curve, p, data, False), False, np)
+    age, terms = _nodes(curve, p, data, find_peaks(curve, p, data, False), False, MANY_NODES, np)
     chance = softmax(terms, axis=0)
     first, second = (curve.length(p, data, at, np) for at in (age, age + data["years"]))
     shared, variance = p["size_variance"] * first * second, length_sd(p, data, first) ** 2
