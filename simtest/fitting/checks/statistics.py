@@ -12,7 +12,7 @@ DENSE = 3.0  # expected fish that a cell needs to stand alone
 POOL = 4.0  # expected fish in each pool of sparser cells, and in a band of x
 # Bands of x end at these shares of the information. The first value of x stands alone, as tags are then unmixed.
 BAND_ENDS = np.array([0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98])
-EXACT = 0.02  # squared residuals as a share of the others'
+EXACT, MOSTLY = 0.2, 0.7  # a residual that chance would seldom keep so small in this share of cells
 STEADY_SHARE = 0.8  # of the trend test's size; the rest goes to other patterns
 FEWEST_SERIES = 5  # from which their differences measure the noise in a trend
 MOST_BANDS, FEWEST_IN_BAND = 6, 4  # of measurements
@@ -54,10 +54,11 @@ def misfit(cells: Cells, parameters: float) -> Misfit:
             return _of_measurements(cells, parameters)
         if cells.x is not None:
             # Where each group's first returns have a parameter of their own, they would only dilute the tests.
-            first, squares = cells.x == cells.x.min(), cells.standardised**2
-            taken = int(first.sum())
-            if taken < len(cells) and squares[first].mean() < EXACT * squares.mean():
-                cells, parameters = cells.where(~first), max(parameters - taken, min(parameters, 1))
+            first = cells.x == cells.x.min()
+            exact, returned = first & (np.abs(cells.standardised) < EXACT), first & (cells.observed > 0)
+            taken = int(exact.sum())
+            if taken < len(cells) and (exact & returned).sum() > MOSTLY * returned.sum():
+                cells, parameters = cells.where(~exact), max(parameters - taken, min(parameters, 1))
         return _of_counts(cells, parameters)
 
 

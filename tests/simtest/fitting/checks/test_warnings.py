@@ -170,8 +170,8 @@ def test_a_users_estimator_names_the_rows_that_drive_it(tmp_path, column, value,
 @pytest.mark.parametrize(("folder", "line"), [("typo", 3), ("length-999", 5), ("right", None)])
 def test_a_mistyped_row_is_named(folder, line):
     fit = simtest.fit("fabens", CASES / "sheets" / "mistyped-year" / folder)
-    assert codes(fit)[:1] == (["influential_row"] if line else [])
-    assert not line or f"recaptures.csv, line {line} " in fit.warnings[0].message
+    said = [warning.message for warning in fit.warnings if warning.code == "influential_row"]
+    assert f"recaptures.csv, line {line} " in said[0] if line else not fit.warnings
 
 
 def test_tags_that_vanish_faster_than_M_allows():
