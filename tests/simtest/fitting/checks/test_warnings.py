@@ -167,9 +167,14 @@ def test_a_users_estimator_names_the_rows_that_drive_it(tmp_path, column, value,
     assert [row for row in range(50) if f"recaptures.csv, line {row + 2} " in "".join(said)] == rows
 
 
-@pytest.mark.parametrize(("folder", "line"), [("typo", 3), ("length-999", 5), ("right", None)])
-def test_a_mistyped_row_is_named(folder, line):
-    fit = simtest.fit("fabens", CASES / "sheets" / "mistyped-year" / folder)
+@pytest.mark.parametrize(
+    ("right", "typed", "line"),
+    [("2019-08-21", "2023-08-21", 3), ("2018-09-10,67.0", "2018-09-10,97.0", 5), ("", "", None)],
+)
+def test_a_mistyped_row_that_is_plausible_on_its_own_is_named(tmp_path, right, typed, line):
+    for path in (CASES / "sheets" / "mistyped-year" / "right").iterdir():
+        (tmp_path / path.name).write_text(path.read_text().replace(right, typed, 1))
+    fit = simtest.fit("fabens", tmp_path)
     said = [warning.message for warning in fit.warnings if warning.code == "influential_row"]
     assert f"recaptures.csv, line {line} " in said[0] if line else not fit.warnings
 
