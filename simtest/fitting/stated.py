@@ -86,15 +86,16 @@ def _growth(settings: EstimatorSettings, known: set[str], stated: _Stated) -> _S
     curve = next((name for name, parameters in _CURVES.items() if parameters == given), None)
     if curve is None or not given <= known:
         return {}
-    chosen = {name: getattr(settings, name) for name in settings.model_fields_set}
+    chosen: dict[str, Any] = {name: getattr(settings, name) for name in settings.model_fields_set}
     # The von Bertalanffy curve is the Richards curve of shape 0.
     used = chosen.get("curve", curve)
     if not given <= _CURVES.get(used, set()) >= _GROWTH & chosen.keys():
         return {}
-    if chosen.get("Linf", stated["Linf"][0]) <= chosen.get("L0", stated["L0"][0]):
+    values = {name: stated[name][0] for name in given} | chosen
+    if values["Linf"] <= values["L0"]:
         return {}
     source = stated["Linf"][1]
     offered = {name: stated[name] for name in given} | {"curve": (curve, source)}
-    if "shape" in known - given and getattr(settings, "shape"):  # noqa: B009
+    if "shape" not in given and getattr(settings, "shape", 0):
         offered["shape"] = 0.0, source
     return offered

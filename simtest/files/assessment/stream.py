@@ -78,7 +78,7 @@ class Stream:
 
     def require_numbers(self, start: int, stop: int) -> None:
         """Text among numbers that simtest passes over is a sign of damage too."""
-        for position in start + np.flatnonzero(np.isnan(self.values[start:stop])):
+        for position in (start + np.flatnonzero(np.isnan(self.values[start:stop]))).tolist():
             if not _NOT_FINITE.fullmatch(word := self.words[position]):
                 raise self.fault(position, f"{word[:30]!r} is not a number")
 

@@ -47,9 +47,8 @@ def read_multifan_folder(files: list[Path], encoding: str | None, season_months:
     if values:
         _add_tag_values(found, values, season, ages_per_year or 12 // season)
         _add_growth(found, values, ages_per_year or 12 // season)
-        for source in [each for each in given if each.weight is not None][-1:]:
-            weight = zip(("weight_coefficient", "weight_exponent"), np.ravel(source.weight), strict=True)
-            statements.state(found, source.path, dict(weight))
+    for path, (a, b) in [(each.path, each.weight) for each in given if each.weight is not None][-1:]:
+        statements.state(found, path, {"weight_coefficient": a, "weight_exponent": b})
     if not values or values.fish_flags is None:
         has = f"{values.path.name} gives only starting values" if values else "reporting rates are not known"
         lacks = "" if "mixing_period" in found.tables["releases"] else ", and no mixing period is stated"

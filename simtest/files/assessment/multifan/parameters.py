@@ -94,11 +94,11 @@ def read_ini(stream: Stream, groups: int, tag_file: Path) -> Parameters:
         found.fisheries = blocks.width
         found.reporting = _reporting(blocks, groups, found.fisheries, tag_file)
     found.growth = _growth(blocks)
-    if blocks.width == 1 and version > 1004:
-        found.richards_power = float(np.exp(-stream.number("Richards parameter")))
-    found.weight = stream.numbers(2, "length-weight parameter") if blocks.width == 2 else None
-    # Two variances with their bounds, and the number of constraints; in most versions steepness comes first.
-    stream.numbers(7 + (blocks.width == 1), "variance parameter, or the number of constraints")
+    if version >= 1005:
+        found.richards_power = _richards_power(stream)
+    found.weight = stream.numbers(2, "length-weight parameter")
+    # Two variances with their bounds, and the number of constraints; since 1001 steepness comes first.
+    stream.numbers(7 + (version >= 1001), "variance parameter, or the number of constraints")
     return found
 
 
@@ -130,7 +130,7 @@ def read_par(stream: Stream, groups: int, tag_file: Path) -> Parameters:
     found.growth = _growth(blocks)
     if found.flags[226]:
         sign = 1 if found.flags[226] == 1 else -1
-        found.richards_power = sign * float(np.exp(-stream.number("Richards parameter")))
+        found.richards_power = sign * _richards_power(stream)
     if blocks.go_to("Seasonal growth parameters") and blocks.width >= 28:
         weight = stream.numbers(28, "seasonal growth parameter")[26:]
         found.weight = weight if (weight > 0).all() else None
@@ -186,6 +186,13 @@ def _reporting(blocks: _Blocks, groups: int, fisheries: int, tag_file: Path) -> 
             position, f"{blocks.stream.words[position]} is out of range for a reporting rate or its prior"
         )
     return matrices[:, :groups]
+
+
+def _richards_power(stream: Stream) -> float:
+    """The power of length that grows as on a von Bertalanffy curve."""
+    if not abs(value := stream.number("Richards parameter")) <= 5:
+        raise stream.fault(stream.at - 1, f"the Richards parameter is {value:g}, but must be from -5 to 5")
+    return float(np.exp(-value))
 
 
 def _growth(blocks: _Blocks) -> tuple[float, float, float]:

@@ -34,17 +34,18 @@ def parameter_blocks(stream: Stream) -> list[tuple[int, int]]:
 
 
 def check_whole(stream: Stream) -> None:
-    """The last number is 999, and is no part of a row, in which 999 often stands for a year or an age."""
-    last = stream.closing
-    if (
-        last < 2
-        or not np.isnan(stream.values[last + 1 :][:1]).all()
-        or stream.lines[last - 1] == stream.lines[last]
-    ):
-        raise stream.fault(
-            len(stream.words), "the file ends without its closing 999; it may have been cut off"
-        )
-    stream.require_numbers(0, stream.closing)
+    """The file closes with a 999 after its parameters, and the program ignores what follows.
+
+    Elsewhere 999 stands for an age, a year or a bound.
+    """
+    starts, widths = stream.rows()
+    ends = [*starts[widths == 1], *[len(stream.words) - 1] * (stream.words[-2:-1] == ["0"])]
+    parameters = min((start for start, lines in parameter_blocks(stream) if lines > 2), default=np.inf)
+    closing = [int(end) for end in ends if end > parameters and stream.values[end] == 999]
+    if not closing:
+        raise stream.fault(len(stream.words), "the file ends without its closing 999; it may have been cut off")
+    stream.cut(max(closing) + 1)
+    stream.require_numbers(0, len(stream.words))
 
 
 def read_biology(stream: Stream, model: Model) -> tuple[list[tuple[float, float]], Growth]:

@@ -39,7 +39,7 @@ class Growth:
         reference age the program draws a straight line, which is left out.
         """
         first, last, K = self.values[:3]
-        ages = np.arange(np.ceil(self.young), oldest + 1)
+        ages: Floats = np.arange(np.ceil(self.young), oldest + 1, dtype=np.float64)
         if self.form == _CESSATION:
             rmax, k = K * step / years, self.values[3] * step / years
             curve = {"Linf": last, "rmax": rmax, "k": k, "L0": first}
