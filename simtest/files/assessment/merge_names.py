@@ -1,6 +1,7 @@
 """The table of names by which regions and fleets are merged."""
 
 import csv
+import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
@@ -37,7 +38,9 @@ def merge_names(merge: Merge) -> Iterator[tuple[str, str, str, str]]:
 
 
 def _label(value: object) -> str:
-    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value).strip()
+    """A spreadsheet may have turned fleet 7 into 7.0."""
+    text = unicodedata.normalize("NFC", str(value)).strip()
+    return text.removesuffix(".0") if text.removesuffix(".0").isdecimal() else text
 
 
 def _from_mapping(given: Mapping[str, Mapping[object, object]]) -> Iterator[tuple[str, str, str, str]]:
@@ -54,18 +57,24 @@ def _from_mapping(given: Mapping[str, Mapping[object, object]]) -> Iterator[tupl
 def _from_file(path: Path) -> Iterator[tuple[str, str, str, str]]:
     try:
         lines = read_text(path, None, []).decode().split("\n")
-        separator = max(",;\t|", key=next((line for line in lines if line.strip()), "").count)
+        separator = max(",;\t|", key=next((line for line in lines if "into" in line.lower()), "").count)
         reader = csv.reader(lines, delimiter=separator)
         rows = [(reader.line_num, [*map(unguarded, row)]) for row in reader if "".join(row).strip()]
     except (OSError, csv.Error) as error:
         raise InputError(f"{path}: cannot be read as a table ({error})") from None
-    yield from _from_rows(f"{path}, line", rows or [(1, [])])
+    # Titles may stand above the headings.
+    top = next((n for n, (_, row) in enumerate(rows) if "into" in map(_heading, row)), 0)
+    yield from _from_rows(f"{path}, line", rows[top:] or [(1, [])])
+
+
+def _heading(cell: object) -> str:
+    return str(cell).strip().lower()
 
 
 def _from_rows(
     place: str, rows: Sequence[tuple[int, Sequence[object]]]
 ) -> Iterator[tuple[str, str, str, str]]:
-    headings = [str(heading).strip().lower() for heading in rows[0][1]]
+    headings = [*map(_heading, rows[0][1])]
     if "into" not in headings or not set(KINDS) & set(headings):
         raise InputError(f"{place} {rows[0][0]}: the headings must be region or fleet, and into")
     for number, row in rows[1:]:

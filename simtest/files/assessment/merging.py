@@ -1,5 +1,7 @@
 """Merge regions and fleets, in any data, by a table of names."""
 
+import unicodedata
+
 import numpy as np
 import pandas as pd
 
@@ -61,7 +63,11 @@ def _new_names(data: Observations, merge: Merge) -> dict[str, dict[str, str]]:
     titles = titles.drop_duplicates("name", keep=False)
     known = {"region": present["region"], "fleet": dict(titles.to_numpy().tolist()) | present["fleet"]}
     given: dict[str, dict[str, str]] = {kind: {} for kind in KINDS}
+    spelt: dict[tuple[str, str], str] = {}
     for place, kind, old, new in merge_names(merge):
+        letters = unicodedata.normalize("NFKC", new).casefold().rstrip(".")
+        if (other := spelt.setdefault((kind, letters), new)) != new:
+            raise InputError(f"{place}: {new!r} is nearly {other!r}; spell them alike, or tell them apart")
         if old not in known[kind]:
             raise InputError(f"{place}: the data have no {kind} named {old!r}; {suggest(old, known[kind])}")
         if not new:

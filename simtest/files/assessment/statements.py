@@ -14,7 +14,7 @@ from simtest.files.assessment.stream import Floats, Found
 
 def add(found: Found, table: str, path: Path, frame: pd.DataFrame) -> None:
     found.tables[table] = frame.dropna(axis=1, how="all") if len(frame) else frame
-    found.sources[table] = Source(str(path))
+    found.sources[table] = Source(str(path), np.arange(len(frame)) + 1, f"{table} row")
 
 
 def groups_of(found: Found) -> list[str]:

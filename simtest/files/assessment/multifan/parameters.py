@@ -76,7 +76,7 @@ class _Blocks:
     def go_to(self, heading: str) -> bool:
         """To the numbers under a heading that the program writes, if there is one."""
         for line, comment in self.stream.comments.items():
-            if heading in comment:
+            if heading in " ".join(comment.split()):
                 self.stream.at = int(np.searchsorted(self.stream.lines, line))
                 return True
         return False

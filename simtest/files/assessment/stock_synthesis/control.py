@@ -43,7 +43,9 @@ def check_whole(stream: Stream) -> None:
     parameters = min((start for start, lines in parameter_blocks(stream) if lines > 2), default=np.inf)
     closing = [int(end) for end in ends if end > parameters and stream.values[end] == 999]
     if not closing:
-        raise stream.fault(len(stream.words), "the file ends without its closing 999; it may have been cut off")
+        raise stream.fault(
+            len(stream.words), "the file ends without its closing 999; it may have been cut off"
+        )
     stream.cut(max(closing) + 1)
     stream.require_numbers(0, len(stream.words))
 

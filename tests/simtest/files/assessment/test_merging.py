@@ -59,9 +59,9 @@ def test_merging_regions_adds_a_fleets_effort(table):
 
 
 def test_the_table_may_be_a_file_a_frame_or_flags(data, saved, assert_same, tmp_path):
-    file = saved("Region;Fleet;Into\r\n1;;west\r\n2;;west\r\n;1;surface\r\n;2;surface\r\n")
+    file = saved("Our names\r\nRegion;Fleet;Into\r\n1;;west\r\n2;;west\r\n;1;surface\r\n;2;surface\r\n")
     expected = merged(data, NAMES)
-    for merge in (file, pd.read_csv(file, sep=";"), ["region:1,2=west", "fleet:1, 2=surface"]):
+    for merge in (file, pd.read_csv(file, sep=";", skiprows=1), ["region:1,2=west", "fleet:1, 2=surface"]):
         assert_same(merged(data, merge), expected)
     write_data(expected, tmp_path / "tables")
     assert_same(read_data(tmp_path / "tables"), expected)
@@ -73,6 +73,7 @@ def test_the_table_may_be_a_file_a_frame_or_flags(data, saved, assert_same, tmp_
         ("fleet,into\n1,a\nSein,a\n", "line 3: the data have no fleet named 'Sein'; did you mean 'Seine'"),
         ("fleet,into\n2,a\nSeine,b\n", "line 3: fleet Seine goes into both"),
         ("region,into\n1,\n", "line 2: region 1 has no new name"),
+        ("region,into\n1,west\n2,West\n", "line 3: 'West' is nearly 'west'"),
         ("from,to\n1,a\n", "line 1: the headings must be"),
     ],
 )
