@@ -1,6 +1,5 @@
 """Which estimators will run on some data: each is run, with its defaults, as far as its first search."""
 
-
 from simtest import registry
 from simtest.cli.terminal import heading, print_table, say
 from simtest.contracts.errors import MissingData

@@ -66,7 +66,11 @@ def cohort(data: Observations, settings: CohortSettings) -> Fit:
     if estimated:
         rates = {row.label: row for row in solution.estimates("reporting", df=form.df)}
         rows += [rates[rate]._replace(label=name) for name, rate in estimated.items()]
-    rows += [*solution.estimates("female_share"), *form.release_sigmas(), *solution.estimates("outside_sigma")]
+    rows += [
+        *solution.estimates("female_share"),
+        *form.release_sigmas(),
+        *solution.estimates("outside_sigma"),
+    ]
     tables = {"fitted": form.fitted, "profiles": lambda: solution.profiles(["reporting"])}
     fit = solution.to_fit(rows, notes, tables, {"M_at_age": lambda axes: _draw(axes, rows, curve.outside)})
     return replace(fit, diagnostics={**fit.diagnostics, **form.diagnostics})

@@ -35,6 +35,13 @@ def test_it_recovers_movement_M_and_regional_F(ocean):
     )
 
 
+def test_fish_may_move_at_month_ends_alone():
+    data, truth = simtest.simulate("skipjack", NOISE_FREE | {"movement.timing": "month_end"})
+    fit = simtest.fit("spatial-attrition", data, follows="effort", timing="month_end")
+    for row in ("movement", "west/east"), ("movement", "east/west"), ("F_mean", "west"), ("M", ""):
+        assert fit.get(*row).estimate == pytest.approx(truth.get(*row), rel=1e-3)
+
+
 def test_the_whole_stocks_F_is_exact_when_biomass_is_steady_and_all_sizes_are_spread_alike():
     """The weights are the fished biomass, and the truth's are the fish of the tagged sizes."""
 
@@ -60,7 +67,7 @@ def test_fast_mixing_is_warned_of(staying, warned):
     data = simtest.simulate("skipjack", NOISE_FREE | {"movement.matrix": matrix})[0]
     fit = simtest.fit("spatial-attrition", data, follows="effort")
     assert fit.status == "ok"
-    assert ("Do not trust regional F" in " ".join(fit.notes)) == warned
+    assert any("Do not trust regional F" in warning.message for warning in fit.warnings) == warned
 
 
 @pytest.mark.parametrize(("regions", "warned"), [(["west", "east"], False), (["west"], True)])
@@ -68,7 +75,7 @@ def test_a_region_without_releases_is_warned_of(regions, warned):
     data = simtest.simulate("skipjack", NOISE_FREE | {"releases.regions": regions})[0]
     fit = simtest.fit("spatial-attrition", data, follows="effort")
     assert fit.status == "ok"
-    named = [note.split(",")[0] for note in fit.notes if "No tags were released" in note]
+    named = [w.message.split(",")[0] for w in fit.warnings if "No tags were released" in w.message]
     assert named == ["No tags were released in east"] * warned
 
 
