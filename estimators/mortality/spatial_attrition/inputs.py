@@ -154,7 +154,7 @@ def tag_arrays(
         )
         steps, stays, moves = 1, np.ones((1, *years.shape)), np.ones((1, *years.shape))
     else:
-        steps = 2 if table.step == 1 else 4
+        steps = 3 if table.step == 1 else 6
         stays, moves = _steps(years / table.lengths[period], steps)
     if impossible := tags.recaptured[mixed[..., None] & ~fitted].sum():
         notes.append(
