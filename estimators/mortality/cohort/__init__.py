@@ -1,6 +1,7 @@
 """Natural mortality by age and sex, from cohort analysis of tags."""
 
 from dataclasses import replace
+from functools import partial
 from itertools import compress
 from typing import TYPE_CHECKING
 
@@ -11,15 +12,17 @@ from simtest.engine import Solution
 from simtest.toolkit import Floats, Notes, label
 
 from .backward import Backward
-from .cohorts import AGES, reporting_rates, tag_cohorts
+from .cohorts import AGES, QUARTER, reporting_rates, tag_cohorts
+from .forward import Forward
 from .mortality import ADVICE, LEVELS, M_RANGE, SMALLEST_SD, Mortality, mortality
-from .settings import CohortSettings
+from .settings import FORWARD_ONLY, CohortSettings
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 SEXES = ("", "female", "male")
 LABELS = ["", *(label(sex, age) if sex else label(age) for sex in SEXES for age in AGES.tolist())]
+MORE_TAGS = "Check `reporting` and the tag losses, or add outside estimates of M."
 VAGUE = 0.4  # a CV at which the limits of the interval are five times apart
 _RELEASE_AGES = ("length_cm", "length_release_cm"), ("age", "age_release")
 
@@ -36,19 +39,23 @@ def cohort(data: Observations, settings: CohortSettings) -> Fit:
     """M by age and sex, from cohort analysis of tags.
 
     Model: a cohort is the fish released in one quarter of age with one type of tag; lengths are sliced into
-    ages on a growth curve. Its recoveries, divided by the reporting rate of their fleet and tag type, are
-    carried back to release through M and tag loss. The result should equal the releases. M is a broken stick in
-    age, whose adult level differs by sex. The tables mortality_estimates (normal) and sex_ratios (binomial)
-    are fitted too if they are there.
+    ages on a growth curve. M is a broken stick in age, whose adult level differs by sex. Reporting is by fleet and
+    tag type. The tables mortality_estimates (normal) and sex_ratios (binomial) are fitted too if they are there.
 
-    As published, the result is normal about the releases, with an SD of σ √releases and a σ for each tag type.
-    That rewards a low adult M for shrinking the noise of the few old recoveries. The default solves unbiased
-    quasi-likelihood equations instead, with each cohort's sampling variance times a ĉ for its tag type, and
-    carries each recovery back from its own day. Its release_sigma is the residuals' scatter, with no interval.
+    The forward form, the default, projects each cohort through M, tag loss and each fleet's F at age. Returns are
+    Poisson, with a gamma multiplier for each fleet and calendar quarter. It assumes that tags mix within
+    `mixing_period`, and that the fleet that catches the old fish does so alike at all ages from `flat_age`, with no
+    trend in its effort.
 
-    Assumptions: no tagged fish outlives its cohort's last recovery, unless `terminal_exploitation` says how
-    many do; tag loss is known; no fish emigrates. Tags need not mix. M is too high where fish are left at the
-    end, and adult M can seldom be told from the reporting of the fleet that catches adults. Notes warn of both.
+    The backward form is the paper's. A cohort's recoveries, divided by reporting, are carried back through M and
+    tag loss, and should equal its releases. Tags need not mix, but none may outlive its cohort's last recovery, or
+    M is too high. `as_published`, the result is normal about the releases with an SD of σ √releases, which rewards
+    a low adult M for shrinking the noise of the few old recoveries. Otherwise unbiased quasi-likelihood equations
+    are solved, and each recovery is carried back from its own day.
+
+    Both assume that tag loss is known, and that no fish emigrates or is caught by a fleet that never reports.
+    Adult M can seldom be told from the reporting of the fleet that catches adults. Except as published,
+    release_sigma is the residuals' scatter, with no interval.
 
     Maunder, M.N., Aires-da-Silva, A., Deriso, R., Schaefer, K. and Fuller, D. 2010. Preliminary estimation of
     age- and sex-specific natural mortality of bigeye tuna in the eastern Pacific Ocean by applying a cohort
@@ -58,8 +65,14 @@ def cohort(data: Observations, settings: CohortSettings) -> Fit:
     cohorts = tag_cohorts(data, settings, notes)
     curve = mortality(data, cohorts, settings, notes)
     reporting = reporting_rates(cohorts, settings, notes)
-    form = Backward(cohorts, data.recaptures["count"].to_numpy(), curve, reporting, settings)
-    form.check_fished_out(data, notes)
+    plots = {"M_at_age": lambda axes: _draw_M(axes, rows, curve.outside)}
+    form: Forward | Backward
+    if _goes_forward(data, settings, notes):
+        form = Forward(data, cohorts, curve, reporting, settings, notes)
+        plots["returns_by_age"] = partial(_draw_returns, form)
+    else:
+        form = Backward(cohorts, data.recaptures["count"].to_numpy(), curve, reporting, settings)
+        form.check_fished_out(data, notes)
 
     solution, estimated = form.solution, form.reporting.estimated
     rows = _informed_M(solution, form.df, curve, bool(estimated), settings, notes)
@@ -72,8 +85,24 @@ def cohort(data: Observations, settings: CohortSettings) -> Fit:
         *solution.estimates("outside_sigma"),
     ]
     tables = {"fitted": form.fitted, "profiles": lambda: solution.profiles(["reporting"])}
-    fit = solution.to_fit(rows, notes, tables, {"M_at_age": lambda axes: _draw(axes, rows, curve.outside)})
+    fit = solution.to_fit(rows, notes, tables, plots, likelihood=settings.as_published)
     return replace(fit, diagnostics={**fit.diagnostics, **form.diagnostics})
+
+
+def _goes_forward(data: Observations, s: CohortSettings, notes: Notes) -> bool:
+    """Only dates tell how long each fish was followed, which the forward form must know."""
+    forward = s.form != "backward" and not s.asks_for_backward
+    if forward and not s.model_fields_set.intersection(FORWARD_ONLY) and s.form is None:
+        dates = (data.releases, "date"), (data.recaptures, "date"), (data.recaptures, "release_date")
+        forward = all(
+            column in table and not np.isnat(table[column].to_numpy()).any() for table, column in dates
+        )
+        if not forward:
+            notes.append("The backward form is used, since not all releases and recaptures have dates.")
+    notes.assume("form", "forward" if forward else "backward")
+    for name in ["terminal_exploitation"] if forward else FORWARD_ONLY:
+        notes.assume(name, None)
+    return forward
 
 
 def _informed_M(
@@ -102,13 +131,14 @@ def _informed_M(
         elif not M_RANGE[0] < value < M_RANGE[1]:
             held[:, ages] = True
             bound = f"{level} ran to its bound of {value:g} a year, and there are no intervals"
-            notes.append(f"Do not trust M {where}: {bound}. {cause}".strip())
+            notes.warn("at_bound", f"Do not trust M {where}: {bound}. {cause or MORE_TAGS}")
         elif level in se and (cv := se[level] / value) > VAGUE:
             notes.append(f"M {where} is poorly determined: {level} has a CV of {cv:.0%}. {cause}".strip())
     if solution.values["outside_sigma"] < 1.001 * SMALLEST_SD:
-        notes.append(
+        notes.warn(
+            "at_bound",
             "M passes through the outside estimates, so their scatter is unknown and the intervals are too "
-            "narrow. Give their `se`."
+            "narrow. Give their `se`.",
         )
     tagged, *rows = solution.estimates("M", labels=LABELS, df=df)
     by_age = [
@@ -118,7 +148,7 @@ def _informed_M(
     return [tagged, *compress(by_age, known.ravel().tolist())]
 
 
-def _draw(axes: "Axes", rows: list[Estimate], outside: Floats) -> None:
+def _draw_M(axes: "Axes", rows: list[Estimate], outside: Floats) -> None:
     curves: dict[str, list[tuple[float, ...]]] = {}
     for row in rows:
         if row.quantity == "M" and row.label:
@@ -131,4 +161,19 @@ def _draw(axes: "Axes", rows: list[Estimate], outside: Floats) -> None:
     if len(outside):
         axes.plot(outside[:, 0], outside[:, 1], "k.", label="outside estimates")
     axes.set(xlabel="Age (years)", ylabel="M (per year), with 95% intervals", ylim=(0, None))
+    axes.legend()
+
+
+def _draw_returns(form: Forward, axes: "Axes") -> None:
+    """Observed and expected returns by age and fleet, as in the paper's Figure 9."""
+    observed, expected = form.observed.sum(axis=0), form.expected.sum(axis=0)
+    ages = QUARTER * (np.arange(observed.shape[1]) + 0.5)
+    for name, seen, mean in zip(form.fleets, observed, expected, strict=True):
+        shown = mean > 0
+        (line,) = axes.plot(ages[shown], mean[shown], label=f"{name} expected".strip())
+        axes.plot(
+            ages[shown], seen[shown], "o", color=line.get_color(), ms=4, label=f"{name} observed".strip()
+        )
+    axes.set_yscale("symlog", linthresh=1)
+    axes.set(xlabel="Age at recapture (years)", ylabel="Returns in each quarter of age", ylim=(-0.1, None))
     axes.legend()

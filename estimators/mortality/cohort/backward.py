@@ -172,9 +172,8 @@ class Backward:
         cohorts, excess = self.cohorts, self._excess(self.solution.values)
         series, implied = np.array(cohorts.tag_types)[cohorts.tag_type], cohorts.released + excess
         residual = -excess / np.sqrt(self.variance)
-        return fitted_table(
-            "age", QUARTER * cohorts.age, "releases", cohorts.released, implied, residual, series
-        )
+        columns = "age", QUARTER * cohorts.age, "releases", cohorts.released, implied, residual, series
+        return fitted_table(*columns, variance=self.variance, counts=False)
 
     def check_fished_out(self, data: Observations, notes: Notes) -> None:
         """The fit always leaves no fish, so it cannot show them. But if fishing took them all, it took few late."""
@@ -182,12 +181,14 @@ class Backward:
         years = _follow_up(data, self.cohorts)
         late = float(np.sum(taken * np.clip(self.cohorts.lag + 1 - years / QUARTER / 2, 0, 1)) / taken.sum())
         self.diagnostics["late_share"] = late
-        if late > LATE and self.settings.terminal_exploitation == 1:
-            notes.append(
+        if late > LATE:
+            notes.warn(
+                "outlived",
                 f"Do not trust M, least of all the adults': the tags were not fished out, as {late:.0%} of the "
                 f"implied releases come from the second half of the {years:.1f} years of follow-up. Fish that were "
                 "left count as natural deaths, or as unreported if reporting is estimated, and the intervals do not "
-                "allow for it. Try values of `terminal_exploitation`, or follow the tags for longer."
+                "allow for it. `terminal_exploitation` raises only each cohort's last recovery, and seldom mends this. "
+                'Use form="forward", which needs dates, or follow the tags for longer.',
             )
 
 

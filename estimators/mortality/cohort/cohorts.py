@@ -7,13 +7,14 @@ import numpy as np
 
 from simtest import Estimate, InputError, NoData, Observations
 from simtest.engine import Parameter, padded_size
-from simtest.toolkit import Floats, Integers, Notes, Rows, suggest, summed
+from simtest.toolkit import Floats, GrowthCurve, Integers, Notes, Rows, suggest, summed
 from simtest.units import DAYS_PER_YEAR
 
 from .settings import CohortSettings
 
 QUARTER = 0.25
 AGES = QUARTER * np.arange(41)  # the classes into which lengths are sliced, and the ages reported
+OUTSIDE_TABLES = ("mortality_estimates", "sex_ratios")
 OLDEST = 100.0  # years; an age beyond it is in another unit
 
 
@@ -39,12 +40,18 @@ class Cohorts:
         """Whole quarters at liberty, by cohort and quarter of age; negative before release."""
         return np.arange(self.recovered.shape[2]) - self.age[:, None]
 
-    def log_kept(self, years: Floats, settings: CohortSettings) -> Floats:
-        """Log of the share that tagging and shedding have spared, at `years` [cohort, time]."""
-        logs = np.empty(years.shape)
-        for code in set(self.tag_type.tolist()):
-            own = self.tag_type == code
-            logs[own] = settings.tag_loss(self.tag_types[code]).log_kept(years[own], self.double_share[own])
+    def log_kept(
+        self, years: Floats, s: CohortSettings, cohort: Integers | None = None, doubles: Floats | None = None
+    ) -> Floats:
+        """Log of the share that tagging and shedding have spared, at `years` [cohort, time].
+
+        The rows may instead be parts of each `cohort`, with their own shares of `doubles`.
+        """
+        tag_type = self.tag_type if cohort is None else self.tag_type[cohort]
+        doubles, logs = self.double_share if doubles is None else doubles, np.empty(years.shape)
+        for code in set(tag_type.tolist()):
+            own = tag_type == code
+            logs[own] = s.tag_loss(self.tag_types[code]).log_kept(years[own], doubles[own])
         return logs
 
     def scatter(self, residual: Floats) -> list[Estimate]:
@@ -63,6 +70,12 @@ def tag_cohorts(data: Observations, settings: CohortSettings, notes: Notes) -> C
     aged = "age" in releases and "age_release" in recaptures
     if aged and "length_cm" in releases and "length_release_cm" in recaptures:
         aged = not np.isnan(releases["age"]).any()
+    by_length = not aged or any(len(data[name]) and "age" not in data[name] for name in OUTSIDE_TABLES)
+    if by_length or settings.sex_ratio_min_length:
+        settings.check_growth(data, notes)
+    else:
+        for name in GrowthCurve.model_fields:
+            notes.assume(name, None)
     age = _quarters(releases, "age" if aged else "length_cm", settings)
     freed = _quarters(recaptures, "age_release" if aged else "length_release_cm", settings)
 
@@ -91,7 +104,12 @@ def tag_cohorts(data: Observations, settings: CohortSettings, notes: Notes) -> C
             "If their releases are counted, that raises M."
         )
     if not (used := usable & (count > 0)).any():
-        raise NoData("there are no recaptures")
+        lack = (
+            "days_at_liberty, or dates to the quarter or finer"
+            if freed.max(initial=-1) >= 0
+            else "an age at release"
+        )
+        raise NoData(f"no recapture has {lack}" if count.any() else "there are no recaptures")
     own_type = np.zeros(len(recaptures), dtype=np.int64)
     if tag_types != [""]:
         own_type = Rows(data, "recaptures", notes, "tag_type").positions("tag_type", tag_types)
@@ -107,7 +125,7 @@ def tag_cohorts(data: Observations, settings: CohortSettings, notes: Notes) -> C
             f"{data.place('recaptures')}: {recovered[i].sum():g} recaptures of {released[i]:g} fish "
             f"released at {cohort_age[i] * QUARTER:g} years"
         )
-    notes += settings.unused_losses(tag_types)
+    settings.note_losses(tag_types, notes)
     by_cohort = cohort_type, cohort_age, released, double_share, recovered
     return Cohorts(tag_types, fleets, *by_cohort, of_release, of_recapture, fleet, at_liberty)
 
@@ -162,8 +180,10 @@ def reporting_rates(cohorts: Cohorts, settings: CohortSettings, notes: Notes) ->
         name = f"{fleets[g]}/{types[t]}".strip("/")
         names.append(name)
         known = settings.known_reporting(fleets[g], types[t])
+        if known == 0 and recovered[t, g]:
+            raise InputError(f"cohort: reporting: the rate of {name!r} is 0, but some of its tags came back")
         if known is not None:
-            start[own] = known
+            start[own] = max(known, 1e-9)
         elif recovered[t, g]:
             rate = estimated[name] = next(
                 (s for s in settings.shared_reporting if s in (fleets[g], types[t])), name

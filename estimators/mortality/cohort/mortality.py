@@ -41,8 +41,8 @@ def natural_mortality(p: Arrays, data: Arrays, xp: ModuleType = jnp) -> tuple[Ar
 
 def reported_M(p: Arrays, data: Arrays) -> Arrays:
     """The mean over the ages at release, and then M at AGES: of both sexes, of females and of males."""
-    tagged = schedule(p, data["terms"][:, : len(data["tagged"])])[0] @ data["tagged"]
-    return {"M": jnp.concatenate([tagged[None], *schedule(p, data["reported"])[:3]])}
+    both, female, male, _ = schedule(p, data["reported"])
+    return {"M": jnp.concatenate([(both @ data["tagged"])[None], both, female, male])}
 
 
 @dataclass(frozen=True)
@@ -74,10 +74,11 @@ def mortality(data: Observations, cohorts: Cohorts, s: CohortSettings, notes: No
         "outside_sigma": Parameter(0.5, SMALLEST_SD, 1e4, "log", fixed=bool(outside[:, 2].all())),
     }
     quarters = recovered.shape[1]
+    tagged = np.bincount(np.minimum(cohorts.age, len(AGES) - 1), cohorts.released, len(AGES))
     arrays: dict[str, Array] = {
         "outside": padded(np.column_stack([outside, np.ones(len(outside))]), padded_size(len(outside)), 0),
         "sexed": padded(sexed, padded_size(len(sexed)), 0),
-        "tagged": np.bincount(cohorts.age, cohorts.released, quarters) / cohorts.released.sum(),
+        "tagged": tagged / tagged.sum(),
     }
     ages = QUARTER * (np.arange(quarters) + s.within), arrays["outside"][:, 0], arrays["sexed"][:, 0], AGES
     terms = _age_terms(np.concatenate(ages), s, by_sex)

@@ -1,6 +1,9 @@
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
 import simtest
 from simtest.curves.growth import von_bertalanffy
@@ -173,17 +176,120 @@ def simulated(changes, **settings):
     return simtest.fit("cohort", data, reporting=truth.labelled("reporting"), **settings), truth
 
 
-def test_it_recovers_the_operating_models_M_when_the_tags_are_fished_out():
-    fit, truth = simulated(FISHED_OUT | NOISE_FREE)
-    for label in ("", "0.5", "2", "female/8", "male/8"):
-        assert fit.get("M", label).estimate == pytest.approx(truth.get("M", label), rel=1e-3)
-    assert "Do not trust" not in " ".join(fit.notes)
+def codes(fit):
+    return {warning.code for warning in fit.warnings}
 
 
-def test_it_warns_when_the_tags_are_not_fished_out():
-    fit, truth = simulated(FISHED_OUT | NOISE_FREE | {"fleets.longline.catchability": 1.1e-6})
-    assert fit.get("M", "6").estimate > 1.1 * truth.get("M", "6")
-    assert "the tags were not fished out" in " ".join(fit.notes)
+@pytest.mark.parametrize("form", ["forward", "backward"])
+def test_it_recovers_the_operating_models_M_when_the_tags_are_fished_out(form):
+    fit, truth = simulated(FISHED_OUT | NOISE_FREE, form=form)
+    # Ages at release are rounded to quarters, which costs a little.
+    for label in ("", "1", "2", "female/8", "male/8"):
+        assert fit.get("M", label).estimate == pytest.approx(truth.get("M", label), rel=0.03)
+    assert not fit.warnings
+
+
+def test_tags_that_outlive_the_study_bias_the_backward_form_alone_and_it_always_warns():
+    data, truth = simtest.simulate(
+        "bigeye", FISHED_OUT | NOISE_FREE | {"fleets.longline.catchability": 1.1e-6}
+    )
+    known = {"reporting": truth.labelled("reporting")}
+    for settings in ({"form": "backward"}, {"terminal_exploitation": 0.5}):
+        fit = simtest.fit("cohort", data, **known, **settings)
+        assert fit.get("M", "6").estimate > 1.1 * truth.get("M", "6")
+        assert "outlived" in codes(fit)
+    fit = simtest.fit("cohort", data, **known)
+    assert fit.get("M", "6").estimate == pytest.approx(truth.get("M", "6"), rel=0.03)
+    assert not fit.warnings
+
+
+BY_FLEET = {"purse_seine": 0.85, "longline": 0.25}
+NO_LOSS = {"retention": 1, "shedding_rate": 0}
+
+
+def dated(unmixed=1.0, split=1):
+    """Noise-free returns by Baranov's equation, from two years' releases that far outlive the study.
+
+    F is `unmixed` times as high in the first quarter. Each fleet's returns go under `split` names.
+    """
+    releases, recaptures = [], []
+    for first in (0, 4):
+        for start in range(2, 10):
+            group, N = f"{first}/{start}", 1e6
+            releases.append((group, f"{2000 + first // 4}-Q1", start / 4, N))
+            for age, quarter in enumerate(range(first, 28), start):
+                F = {"purse_seine": 0.15 * np.exp(-0.2 * age), "longline": 0.04 * min(age / 16, 1) ** 2}
+                factor = unmixed if age == start else 1
+                Z = stick(age + 0.5, 0.12) + factor * sum(F.values())
+                for fleet, rate in BY_FLEET.items():
+                    count = N * factor * F[fleet] / Z * -np.expm1(-Z) * rate / split
+                    date = f"{2000 + quarter // 4}-Q{quarter % 4 + 1}"
+                    recaptures += [(group, date, fleet + "+" * k, count) for k in range(split)]
+                N *= np.exp(-Z)
+    return {
+        "releases": pd.DataFrame(releases, columns=["group", "date", "age", "count"]),
+        "recaptures": pd.DataFrame(recaptures, columns=["group", "date", "fleet", "count"]),
+    }
+
+
+def levels(fit):
+    assert fit.status == "ok", fit.message
+    return [fit.get("M", label).estimate / 4 for label in ("0", "2", "7")]
+
+
+def test_the_forward_form_recovers_M_with_reporting_by_fleet():
+    fit = fitted(dated(), reporting=BY_FLEET, **NO_LOSS)
+    assert levels(fit) == pytest.approx([1.42, 0.09, 0.12], rel=2e-3)
+    assert fit.assumed["form"].value == "forward"
+    assert "Linf" not in fit.assumed
+    assert not fit.warnings
+    table = fit.tables["fitted"]
+    assert table["observed"].sum() == pytest.approx(dated()["recaptures"]["count"].sum())
+    assert table["fitted"].tolist() == pytest.approx(table["observed"].tolist(), rel=0.01)
+
+
+def test_unmixed_tags_are_warned_of_and_a_mixing_period_mends_them():
+    tables = dated(unmixed=2.5)
+    assert "trend" in codes(fit := fitted(tables, reporting=BY_FLEET, **NO_LOSS)) or "poor_fit" in codes(fit)
+    fit = fitted(tables, reporting=BY_FLEET, mixing_period="1 quarter", **NO_LOSS)
+    # Taking the first quarter's catch at its middle is Pope's approximation.
+    assert levels(fit) == pytest.approx([1.42, 0.09, 0.12], rel=0.02)
+    assert not fit.warnings
+
+
+def test_many_fleets_are_fished_as_one_if_their_reporting_is_known():
+    tables = dated(split=3)
+    assert "reporting of 6 fleets" in fitted(tables, **NO_LOSS).message
+    reporting = {fleet + "+" * k: rate for fleet, rate in BY_FLEET.items() for k in range(3)}
+    fit = fitted(tables, reporting=reporting, flat_age=6, **NO_LOSS)
+    assert levels(fit)[:2] == pytest.approx([1.42, 0.09], rel=0.01)
+
+
+def test_returns_are_plotted_by_age_and_fleet():
+    tables, axes = dated(), Figure().subplots()
+    fitted(tables, reporting=BY_FLEET, **NO_LOSS).plots["returns_by_age"](axes)
+    drawn = {line.get_label(): line.get_ydata().sum() for line in axes.lines}
+    for fleet, total in tables["recaptures"].groupby("fleet")["count"].sum().items():
+        assert drawn[f"{fleet} observed"] == pytest.approx(total)
+        assert drawn[f"{fleet} expected"] == pytest.approx(total, rel=1e-3)
+
+
+def test_settings_of_one_form_are_refused_with_the_other():
+    with pytest.raises(simtest.InputError, match="form: as_published and terminal_exploitation belong"):
+        fitted(dated(), form="forward", terminal_exploitation=0.5)
+    with pytest.raises(simtest.InputError, match="mixing_period: only the forward form"):
+        fitted(dated(), as_published=True, mixing_period=0.25)
+    with pytest.raises(simtest.InputError, match="date"):
+        fitted(forward(), form="forward", reporting=REPORTING)
+
+
+def test_skipjack_on_bigeyes_curve_are_warned_of():
+    fit = simtest.fit(
+        "cohort", Path(__file__).parents[2] / "cases/fits/skipjack-in-cohort", reporting=1, **NO_LOSS
+    )
+    assert (fit.assumed["curve"].value, fit.assumed["curve"].default) == ("cessation", True)
+    assert (fit.assumed["Linf"].value, fit.assumed["Linf"].default) == (191.6, True)
+    assert any(w.code == "unsuitable_default" and "lengths do not suit" in w.message for w in fit.warnings)
 
 
 def test_noise_in_old_recoveries_lowers_adult_M_only_as_published():
@@ -216,7 +322,8 @@ def test_no_M_at_all_is_not_an_answer_when_reporting_is_free():
 def test_free_reporting_on_bigeye_is_warned_of_and_profiled():
     fit = simtest.fit("cohort", simtest.simulate("bigeye")[0])
     assert fit.status == "ok"
-    assert any("above 3.25 years" in note and "reporting that is estimated" in note for note in fit.notes)
+    said = [*fit.notes, *(warning.message for warning in fit.warnings)]
+    assert any("above 3.25 years" in text and "reporting that is estimated" in text for text in said)
     profiles = fit.tables["profiles"]
     assert set(profiles["label"]) == set(REPORTING)
     assert profiles["objective"].min() == pytest.approx(fit.objective, abs=0.01)
