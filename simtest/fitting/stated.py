@@ -96,6 +96,6 @@ def _growth(settings: EstimatorSettings, known: set[str], stated: _Stated) -> _S
         return {}
     source = stated["Linf"][1]
     offered = {name: stated[name] for name in given} | {"curve": (curve, source)}
-    if "shape" not in given and getattr(settings, "shape", 0):
+    if "shape" not in given and getattr(settings, "shape", None):
         offered["shape"] = 0.0, source
     return offered

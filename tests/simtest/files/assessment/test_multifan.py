@@ -4,7 +4,7 @@ import shutil
 import pandas as pd
 import pytest
 
-from simtest import InputError, read_data, write_data
+from simtest import InputError, fit, read_data, write_data
 
 
 @pytest.mark.parametrize("version", [3, 4, 5, 6, 9])
@@ -71,6 +71,12 @@ def test_flags_switch_on_shedding_and_rates_by_fishery(multifan, folder, table, 
     data = read_data(folder(multifan(flags={360: 1}, age_flags={198: 0})))
     assert stated(data)["shedding_rate"] == pytest.approx(0.2)
     assert table(data.reporting_rates, "reporting", "prior_mean", "prior_sd")[0] == [0.7, 0.4, 0.25]
+
+
+def test_a_papers_tag_loss_is_not_laid_on_corrected_releases(multifan, folder):
+    assumed = fit("murphy-tomlinson", folder(multifan())).assumed
+    assert (assumed["retention"].value, assumed["shedding_rate"].value) == (1, 0)
+    assert assumed["shedding_rate"].source == "09.par"
 
 
 def test_richards_growth_and_free_lengths(multifan, folder, stated):
