@@ -34,9 +34,13 @@ class Ocean:
         self.at_age = self.dynamics.at_age
         self.patterns = self._patterns(self.calendar.months)
 
-        lognormal_ages = settings.releases.spread == "lognormal_age"
         self.programme = Programme(
-            settings.batches, self.calendar, self.regions, self.tag_types, settings.growth, lognormal_ages
+            settings.batches,
+            self.calendar,
+            self.regions,
+            self.tag_types,
+            settings.growth,
+            settings.releases.spread,
         )
         self.losses = losses(settings.tag_types, settings.taggers)
         self.reporting = stated_rates(settings.reporting, self.fleets, self.tag_types)

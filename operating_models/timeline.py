@@ -11,7 +11,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from simtest.contracts.dates import month_number, month_start, period_label
+from simtest.contracts.dates import month_number, month_start, parse_date, period_label
 from simtest.contracts.settings import Settings, setting
 from simtest.units import Duration
 
@@ -77,3 +77,13 @@ class Calendar:
 
     def month(self, time: Floats) -> Ints:
         return np.minimum(time.astype(np.int64), self.months - 1)
+
+
+def months_of(calendar: Calendar, period: str) -> range:
+    """The months of a period, counted from the study's start; none if the label is not a period."""
+    try:
+        first_day, span = parse_date(period)
+    except ValueError:
+        return range(0)
+    start = int(month_number(first_day)) - calendar.first
+    return range(start, start + span)

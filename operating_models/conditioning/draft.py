@@ -1,14 +1,18 @@
-"""The settings found so far."""
+"""The settings found so far, and what they are found from."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, cast
+from functools import cached_property
+from typing import cast
 
 from simtest.contracts.fit import Fit
 from simtest.contracts.observations import Observations
 from simtest.contracts.operating_model import OperatingModel
+from simtest.contracts.settings import leaves
 from simtest.contracts.streams import Streams
 from simtest.contracts.truth import Truth
+from simtest.fitting.proration import time_step
 
 from ..settings import OceanSettings
 
@@ -17,31 +21,79 @@ FITTED = "Fitted to your data"
 ASSUMED = "Assumed by the fit, and made true here"
 MATCHED = "Set so that the model gives the fitted values, or as many tags as you had back"
 
+_OF_ALL_TAGS = {"F", "F_mean", "F_median", "tag_attrition", "tag_survival"}
+
 
 @dataclass
 class Draft:
     model: OperatingModel
     data: Observations
     fit: Fit
-    values: dict[str, tuple[Any, str]] = field(default_factory=dict)
+    fit_settings: Mapping[str, object] = field(default_factory=dict)
+    values: dict[str, tuple[object, str]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    changed_settings: dict[str, object] = field(default_factory=dict)
 
-    def set(self, key: str, value: Any, origin: str) -> None:
+    def set(self, key: str, value: object, origin: str) -> None:
         self.values[key] = (float(f"{value:.5g}") if isinstance(value, float) else value), origin
 
-    def ocean(self, **changes: Any) -> OceanSettings:
+    def overrule(self, values: Mapping[str, object], origin: str) -> None:
+        """Set those of the dotted keys that have another value now, so that the file lists no others."""
+        now = dict(leaves(self.settings().model_dump(mode="json")))
+        for key, value in values.items():
+            if now.get(key) != value:
+                self.set(key, value, origin)
+
+    def settings(self, **changes: object) -> OceanSettings:
         values = {key: value for key, (value, _) in self.values.items()}
         place = f"the {self.model.name} preset cannot take these data; try another --preset: "
         return cast(OceanSettings, self.model.configure(values, changes, place=place))
 
-    def simulate(self, ocean: OceanSettings, replicate: int = 0) -> tuple[Observations, Truth]:
-        return self.model(ocean, Streams(1, replicate))
+    def simulate(self, settings: OceanSettings, replicate: int = 0) -> tuple[Observations, Truth]:
+        return self.model(settings, Streams(1, replicate))
 
     def estimates(self, quantity: str) -> dict[str, float]:
         """The fit's finite values of a quantity, by label."""
         rows = (row for row in self.fit.rows if row.quantity == quantity and math.isfinite(row.estimate))
         return {row.label: float(row.estimate) for row in rows}
 
+    @cached_property
+    def assumed(self) -> dict[str, object]:
+        """The fit's settings, with what it used in their place."""
+        used = {name: each.value for name, each in self.fit.assumed.items() if each.value is not None}
+        # A mixing period for each group becomes the longest.
+        if isinstance(periods := used.get("mixing_period"), list):
+            used["mixing_period"] = max(periods)
+        return {**self.fit_settings, **used}
+
+    def known(self, setting: str) -> dict[str, float]:
+        """What the fit took as known, by label; one value for all has the label ""."""
+        value = self.assumed.get(setting)
+        table = value if isinstance(value, Mapping) else {"": value}
+        return {label: float(value) for label, value in table.items() if isinstance(value, int | float)}
+
+    @property
+    def restated(self) -> dict[str, object]:
+        """Settings that the estimator needs in the study, as simulated data do not state what the real ones did."""
+        stated = (name for name, each in self.fit.assumed.items() if "source" in each)
+        return {
+            name: self.assumed[name] for name in stated if name in self.fit_settings
+        } | self.changed_settings
+
+    @cached_property
+    def one_F(self) -> bool:
+        """Whether the fit takes all mixed tags in a place to meet the same F, whatever their size."""
+        return any(row.quantity in _OF_ALL_TAGS for row in self.fit.rows)
+
+    @cached_property
+    def M_by_age(self) -> bool:
+        return bool(self.estimates("M").keys() - {""})
+
+    @cached_property
+    def period(self) -> int:
+        """The months to which the tags are dated."""
+        return time_step(self.data) if self.one_F or self.M_by_age else 1
+
     def scale_fishing(self, factor: float) -> None:
-        for name, fleet in self.ocean().fleets.items():
+        for name, fleet in self.settings().fleets.items():
             self.set(f"fleets.{name}.catchability", float(fleet.catchability * factor), MATCHED)

@@ -1,19 +1,23 @@
 """Hold the model's returns of tags against the real programme's."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
 from simtest.contracts.dates import month_number
+from simtest.fitting.proration import prorated
 
-from ..arrays import Floats
-from .draft import MATCHED, Draft
+from ..arrays import Floats, shares
+from .draft import ASSUMED, FITTED, MATCHED, Draft
+from .fitted import fitted_attrition
 
 REPLICATES = 40
 # Larger programmes are simulated at this size and scaled up.
-_MOST_TAGS = 20_000
-_STEPS, _CLOSE = 6, 0.02
+_MOST_TAGS = 5_000
+_STEPS, _CLOSE = 12, 0.01
+_MOST_MULTIPLIER = 100.0
 
 Tally = Callable[[pd.DataFrame], float]
 
@@ -23,15 +27,15 @@ def _total(recaptures: pd.DataFrame) -> float:
 
 
 def _simulated(draft: Draft, tally: Tally = _total) -> Floats:
-    releases = draft.ocean().releases
+    releases = draft.settings().releases
     share = min(1.0, _MOST_TAGS / max(releases.total, 1))
-    ocean = draft.ocean(releases={"scale": releases.scale * share})
-    return np.array([tally(draft.simulate(ocean, n)[0].recaptures) for n in range(REPLICATES)]) / share
+    settings = draft.settings(releases={"scale": releases.scale * share})
+    return np.array([tally(draft.simulate(settings, n)[0].recaptures) for n in range(REPLICATES)]) / share
 
 
 def _match(draft: Draft, tally: Tally, scale: Callable[[float], None]) -> None:
-    """Returns rise a little less than in proportion to F, so repeated rescaling closes in on them."""
-    real = tally(draft.data.recaptures)
+    """Returns rise less than in proportion to F, so repeated rescaling closes in on them."""
+    real = tally((prorated(draft.data) if draft.assumed.get("prorate") else draft.data).recaptures)
     for _ in range(_STEPS):
         ratio = max(real, 0.5) / max(_simulated(draft, tally).mean(), 0.5)
         if abs(ratio - 1) < _CLOSE:
@@ -39,50 +43,130 @@ def _match(draft: Draft, tally: Tally, scale: Callable[[float], None]) -> None:
         scale(float(ratio))
 
 
+def fleet_shares(draft: Draft) -> Floats:
+    """Each fleet's share of the tags that were caught: its returns over its reporting rate."""
+    settings, returns = draft.settings(), draft.data.recaptures
+    caught = np.zeros(len(settings.fleets))
+    for index, name in enumerate(settings.fleets if "fleet" in returns else ()):
+        own, rate = returns[returns["fleet"] == name], settings.reporting.get(name, 1.0)
+        if isinstance(rate, dict):
+            by_type = (
+                own["tag_type"].astype(object).map(rate)
+                if "tag_type" in own
+                else pd.Series(np.nan, own.index)
+            )
+            rates = by_type.fillna(max(rate.values())).to_numpy(dtype=float)
+        else:
+            rates = np.full(len(own), rate)
+        caught[index] = (own["count"].to_numpy()[rates > 0] / rates[rates > 0]).sum()
+    return shares(caught if caught.any() else caught + 1)
+
+
 def match_returns(draft: Draft) -> None:
     """For a fit that says nothing of F: set F from the returns, or else the releases if they are unknown."""
+    attrition = fitted_attrition(draft)
 
     def more_tags(factor: float) -> None:
-        draft.set("releases.number", round(draft.ocean().releases.number * factor), MATCHED)
+        draft.set("releases.number", round(draft.settings().releases.number * factor), MATCHED)
 
-    if _total(draft.data.recaptures):
-        _match(draft, _total, draft.scale_fishing if len(draft.data.releases) else more_tags)
+    def harder(factor: float) -> None:
+        draft.scale_fishing(factor)
+        if attrition:
+            # M gives way, so that tags still vanish at the fitted rate.
+            truth = draft.simulate(draft.settings())[1]
+            draft.set("mortality.curve", "constant", MATCHED)
+            draft.set(
+                "mortality.M", max(truth.get("M") + attrition - truth.get("tag_attrition"), 0.01), MATCHED
+            )
+
+    if not _total(draft.data.recaptures):
+        return
+    if not len(draft.data.releases):
+        _match(draft, _total, more_tags)
+        return
+    if draft.M_by_age:
+        draft.overrule({"mixing.multiplier": 1.0}, ASSUMED)
+    if draft.one_F or draft.M_by_age:
+        _share_out(draft)
+    if not (draft.one_F and (unmixed := _unmixed(draft))):
+        harder(1.0)
+        _match(draft, _total, harder)
+        return
+    # F and the early excess each change the other's returns.
+    for _ in range(2):
+        harder(1.0)
+        _match(draft, lambda recaptures: _total(recaptures) - unmixed(recaptures), harder)
+        set_mixing(draft)
 
 
-def match_first_month(draft: Draft) -> None:
-    """Each group's multiplier fits its first period's returns, so their median is set to give the total."""
-    months = round(12 * draft.ocean().mixing.duration)
+def _share_out(draft: Draft) -> None:
+    """Bring the fleets' shares of the tags that are caught near to the real ones."""
+    wanted = fleet_shares(draft)
+    for _ in range(3 if len(wanted) > 1 else 0):
+        settings = draft.settings()
+        returns = pd.concat(
+            draft.simulate(draft.settings(reporting=dict.fromkeys(settings.fleets, 1.0)), n)[0].recaptures
+            for n in range(3)
+        )
+        found = shares((returns["fleet"] == name).sum() + 0.5 for name in settings.fleets)
+        for (name, fleet), factor in zip(settings.fleets.items(), wanted / found, strict=True):
+            draft.set(f"fleets.{name}.catchability", float(fleet.catchability * factor), MATCHED)
+
+
+def _mixing_months(draft: Draft) -> int:
+    """The whole periods, from the start of that of release, in which the fit takes tags to be unmixed."""
+    years = draft.known("mixing_period").get("", 1 / 12 if draft.estimates("mixing_multiplier") else 0.0)
+    return draft.period * math.ceil((12 * years - 0.012) / draft.period)
+
+
+def _unmixed(draft: Draft) -> Tally | None:
+    months = _mixing_months(draft)
 
     def early(recaptures: pd.DataFrame) -> float:
         dated = recaptures.dropna(subset=["date", "release_date"])
-        soon = month_number(dated["date"]) - month_number(dated["release_date"]) < months
-        return _total(dated[soon & (dated["date_months"] <= months)])
+        at_liberty = month_number(dated["date"]) - month_number(dated["release_date"])
+        return _total(dated[(at_liberty < months) & (dated["date_months"] <= months)])
+
+    return early if months and "release_date" in draft.data.recaptures else None
+
+
+def set_mixing(draft: Draft) -> None:
+    """Returns that the fit left to the unmixed tags' own F are given by a multiplier, and not by the stock's F."""
+    if not (early := _unmixed(draft)):
+        return
+    months = _mixing_months(draft)
+    draft.set("mixing.duration", f"{months} month{'s' * (months > 1)}", ASSUMED)
+    draft.set("mixing.from_month_start", True, ASSUMED)
+    if fixed := draft.known("mixing_multiplier").get(""):
+        draft.set("mixing.multiplier", fixed, ASSUMED)
+        return
+    # Multipliers on a bound come from groups with no early returns, and say little of the spread.
+    rows = (row for row in draft.fit.rows if row.quantity == "mixing_multiplier" and not row.at_bound)
+    if free := [math.log(row.estimate) for row in rows if row.estimate > 0]:
+        draft.set("mixing.sigma", float(np.std(free)), FITTED)
 
     def faster(factor: float) -> None:
-        draft.set("mixing.multiplier", draft.ocean().mixing.multiplier * factor, MATCHED)
+        draft.set(
+            "mixing.multiplier", min(draft.settings().mixing.multiplier * factor, _MOST_MULTIPLIER), MATCHED
+        )
 
-    if "release_date" in draft.data.recaptures:
-        _match(draft, early, faster)
+    _match(draft, early, faster)
 
 
 def compare_returns(draft: Draft) -> None:
-    """Say how the returns compare. If the real number is beyond every trial's, F gives way to it."""
+    """Say how the returns compare. The fitted values stand either way."""
     if not (real := _total(draft.data.recaptures)):
         return
-    simulated = _simulated(draft)
-    if not simulated.min() <= real <= simulated.max():
-        before, fitted = _catchability(draft), simulated.mean()
-        _match(draft, _total, draft.scale_fishing)
-        simulated = _simulated(draft)
+    if draft.values.get("mixing.multiplier", (1.0, ASSUMED))[1] == MATCHED:
         draft.notes.append(
-            f"With the fitted values the model gave {fitted:,.0f} tags back, unlike your programme, so its F "
-            f"is {_catchability(draft) / before:.2g} times the fitted one. Check the fit and the preset."
+            f"For {draft.values['mixing.duration'][0]}, newly tagged fish meet {draft.settings().mixing.multiplier:.2g} "
+            "times the stock's F, which gives as many early returns as you had."
         )
-    draft.notes.append(
+    simulated = _simulated(draft)
+    note = (
         f"You had {real:,.0f} tags back. In {REPLICATES} trials the model gave {simulated.mean():,.0f} on "
         f"average, from {simulated.min():,.0f} to {simulated.max():,.0f}."
     )
-
-
-def _catchability(draft: Draft) -> float:
-    return sum(fleet.catchability for fleet in draft.ocean().fleets.values())
+    if not simulated.min() <= real <= simulated.max():
+        note += " So the fitted values, which are kept, do not describe your programme. Check the fit."
+    draft.notes.append(note)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..setting_types import month_of
+from ..timeline import MONTHS_IN
 from .settings import Fleet, RegionalEffort
 
 
@@ -16,6 +17,7 @@ class Pattern:
     catchability: Floats  # [month, region]: F per year from a unit of effort of power 1
     class_shares: Floats  # [month, class]
     power: Floats  # [class]
+    interval: Ints  # [month]: the deviation of F that holds in it
 
     @property
     def F(self) -> Floats:
@@ -29,11 +31,21 @@ def pattern(fleet: Fleet, regions: list[str], areas: Floats, months: Ints) -> Pa
     effort, stated = _effort(fleet, regions, areas, months)
     # The same effort takes more of the fish in a small region.
     catchability = 12 * fleet.catchability * np.exp(fleet.catchability_trend * years)[:, None] / areas
+    for t, multiplier in _within(fleet.catchability_series, months):
+        catchability[t] *= multiplier
     classes = [(v.share, v.trend, v.power) for v in fleet.vessel_classes.values()] or [(1.0, 0.0, 1.0)]
     share, trend, power = np.array(classes).T
     class_shares = share * np.exp(trend * years[:, None])
     class_shares /= class_shares.sum(axis=1, keepdims=True)
-    return Pattern(effort, np.where(stated, 0.0, fleet.effort.sigma), catchability, class_shares, power)
+    interval = months // MONTHS_IN[fleet.interval]
+    return Pattern(
+        effort,
+        np.where(stated, 0.0, fleet.effort.sigma),
+        catchability,
+        class_shares,
+        power,
+        interval - interval[0],
+    )
 
 
 def _effort(fleet: Fleet, regions: list[str], areas: Floats, months: Ints) -> tuple[Floats, Bools]:

@@ -74,7 +74,7 @@ def draw_fishing(
             drift[1:] = np.cumsum(steps) * fleet.catchability_drift / 12**0.5
         effort.append(planned.effort * lognormal(f"effort/{name}", planned.effort_sigma))
         catchability.append(planned.catchability * np.exp(drift)[:, None] * (share @ planned.power))
-        noise.append(lognormal(f"catchability/{name}", fleet.sigma))
+        noise.append(lognormal(f"catchability/{name}", fleet.sigma)[planned.interval])
         class_shares.append(share)
     return Fishing(
         list(fleets.values()),

@@ -1,6 +1,6 @@
 """Settings of a fleet."""
 
-from typing import Self
+from typing import Literal, Self
 
 from pydantic import model_validator
 
@@ -55,6 +55,8 @@ class Logbooks(Settings):
 class Fleet(Settings):
     catchability: Amount = setting(..., "Median of F × time per unit of effort, at full selectivity")
     sigma: Sigma = setting(0.0, "Standard deviation of log F given effort, by month and region")
+    interval: Literal["month", "quarter", "year"] = setting("month", "How long one such deviation of F lasts")
+    catchability_series: dict[Month, Amount] = setting({}, "Multipliers on catchability in given months")
     catchability_trend: Trend = setting(0.0, "Change in log catchability a year")
     catchability_drift: Sigma = setting(0.0, "Standard deviation of a year's random walk in log catchability")
     hyperstability: float = setting(

@@ -15,7 +15,7 @@ def balanced(flows: Floats) -> Floats:
     return between - np.diag(between.sum(axis=1))
 
 
-def _nearest_rates(chances: Floats) -> Floats | None:
+def nearest_rates(chances: Floats) -> Floats | None:
     values = np.linalg.eigvals(chances)
     # Steady movement never empties a region, nor swaps most of the fish of two.
     if ((values.real < 1e-9) & (np.abs(values.imag) < 1e-9)).any():
@@ -25,13 +25,13 @@ def _nearest_rates(chances: Floats) -> Floats | None:
 
 def rates_behind(chances: Floats) -> Floats | None:
     """The constant rates per month that move fish with these chances; None if no rates do."""
-    rates = _nearest_rates(chances)
+    rates = nearest_rates(chances)
     return rates if rates is not None and np.abs(expm(rates) - chances).max() <= _TOLERANCE else None
 
 
 def why_no_rates(chances: Floats) -> str:
     """The cause, with a similar matrix that has rates if there is one."""
-    if (rates := _nearest_rates(chances)) is None:
+    if (rates := nearest_rates(chances)) is None:
         return "no steady rates of movement empty a region or turn over so many of its fish in a month"
     near = np.maximum(expm(rates), 0).round(5)
     near += np.diag(1 - near.sum(axis=1))

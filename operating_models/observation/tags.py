@@ -5,11 +5,13 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from simtest.contracts.dates import month_number, month_start
 from simtest.contracts.tables import FROM_RELEASE
 from simtest.units import DAYS_PER_YEAR
 
 from ..arrays import Bools, Days, Ints, Keys
 from ..replicate import Replicate
+from ..timeline import MONTHS_IN
 from .frames import dated, frame, text
 from .lengths import measured, thawed
 
@@ -58,13 +60,13 @@ def _release_columns(replicate: Replicate, rows: Ints) -> dict[str, object]:
     ocean, fish, observation = replicate.ocean, replicate.fish, replicate.settings.observation
     programme, batch, key = ocean.programme, fish.batch[rows], fish.key[rows]
     length = replicate.length(rows, 0.0, "release") + ocean.losses.length_bias[fish.tagger[rows]]
-    by_month = observation.dates == "month"
-    day = programme.day.astype("datetime64[M]") if by_month else programme.day
+    months = MONTHS_IN.get(observation.dates, 0)
+    day = _period_start(programme.day, months)
 
     columns: dict[str, object] = {"group": text(programme.group[batch], programme.groups)}
     if replicate.sampling is not None:
         columns["tag_id"] = programme.tag_ids.take(rows)
-    columns |= dated(day.astype("datetime64[s]")[batch], int(by_month))
+    columns |= dated(day.astype("datetime64[s]")[batch], months)
     columns |= {
         "region": text(programme.region[batch], ocean.regions),
         "tag_type": text(programme.tag_type[batch], ocean.tag_types),
@@ -79,6 +81,11 @@ def _release_columns(replicate: Replicate, rows: Ints) -> dict[str, object]:
     if observation.release_ages:
         columns["age"] = fish.age[rows]
     return columns
+
+
+def _period_start(day: Days, months: int) -> Days:
+    """The first day of the calendar's period of that many months; with none, the day itself."""
+    return month_start(month_number(day) // months * months).astype(day.dtype) if months else day
 
 
 def _unlike(replicate: Replicate, rows: Ints) -> Bools:
@@ -97,15 +104,14 @@ def _dates(replicate: Replicate, reported: Ints, key: Keys, released: Days) -> M
         replicate.sampling,
     )
     day, days = calendar.day(replicate.captures.time[reported]), replicate.captures.days[reported]
-    span = np.full(len(day), int(observation.dates == "month"))
+    span = np.full(len(day), MONTHS_IN.get(observation.dates, 0))
     if draws is not None and observation.wrong_dates:
         wrong = draws.uniform("wrong dates", key) < observation.wrong_dates
         error = np.rint(draws.normal("date error", key) * wrong * observation.date_sd * DAYS_PER_YEAR)
         # A date before the release or after the end would have been queried and put right.
         day = np.clip(day + error.astype(np.int64), released, calendar.last_day)
         days = (day - released).astype(float)
-    if observation.dates == "month":
-        day = day.astype("datetime64[M]").astype(day.dtype)
+    day = _period_start(day, MONTHS_IN.get(observation.dates, 0))
     if draws is not None and observation.year_only:
         vague = draws.uniform("year only", key) < observation.year_only
         day[vague], span[vague], days[vague] = day[vague].astype("datetime64[Y]"), 12, np.nan

@@ -80,7 +80,7 @@ class Pursuit:
 
     def _next_chance(self, who: Ints, now: Floats, keys: Keys, share: float) -> Floats:
         months, wait = len(self._highest), share * self._draws.exponential("fishing", keys)
-        mixed = np.maximum(self._released[who] + 12 * self._ocean.settings.mixing.duration, now)
+        mixed = np.maximum(self._ocean.settings.mixing.ends(self._released[who]), now)
         so_far, when_mixed = self._summed_until(now), self._summed_until(mixed)
         unmixed = self._multiplier[who] * (when_mixed - so_far)
         with np.errstate(divide="ignore", invalid="ignore"):

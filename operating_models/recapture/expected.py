@@ -48,7 +48,7 @@ def _caught(
     """Kind of fish, time, region, fleet and number of the captures, were no tag ever shed."""
     programme, dynamics, at_age = ocean.programme, ocean.dynamics, ocean.at_age
     moves, released = ocean.moves, programme.time[fish.batch]
-    mixed = released + 12 * ocean.settings.mixing.duration
+    mixed = ocean.settings.mixing.ends(released)
     multiplier = multipliers[programme.group[fish.batch]]
     cell = programme.tag_type[fish.batch], fish.tagger
     other_loss = ocean.losses.deaths.rate[cell] + dynamics.emigration

@@ -33,7 +33,9 @@ class Observation(Settings):
     recapture: Measurement = setting({}, "Lengths at recapture")
     freezing: Freezing = setting({}, "Shrinkage of frozen fish")
     release_ages: bool = setting(False, "Whether the true age at release is known")
-    dates: Literal["day", "month"] = setting("day", "Precision of the dates of release and recapture")
+    dates: Literal["day", "month", "quarter", "year"] = setting(
+        "day", "Precision of the dates of release and recapture"
+    )
     missing_dates: Probability = setting(0.0, "Share of recaptures with no date")
     year_only: Probability = setting(0.0, "Share of the other recaptures that are dated by their year alone")
     wrong_dates: Probability = setting(0.0, "Share of recaptures with a wrong date")

@@ -16,6 +16,13 @@ class Mixing(Settings):
     )
     sigma: Sigma = setting(0.0, "Standard deviation of its log among release groups")
     duration: Duration = setting(1 / 12, "How long after release the multiplier applies")
+    from_month_start: bool = setting(
+        False, "Count that time from the start of the month of release, as estimators do"
+    )
+
+    def ends(self, released: Floats) -> Floats:
+        """The model time at which fish released at these times have mixed."""
+        return (np.floor(released) if self.from_month_start else released) + 12 * self.duration
 
     def multipliers(self, draws: Draws, group_keys: Keys) -> Floats:
         """One for each release group."""

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from ..arrays import Bools, Floats, Ints, Keys
 from ..biology.growth import Growth
@@ -28,6 +28,7 @@ class Fish:
     double: Bools
     tagger: Ints
     age: Floats  # at release
+    window: Floats | None = None  # [2, fish]: the quantiles of length at its age between which it was chosen
 
     def length(
         self, rows: Ints, growth: Growth, years: Floats | float, occasion: str, draws: Draws | None
@@ -37,7 +38,11 @@ class Fish:
         if draws is None or not growth.cv:
             return length
         process = "growth/release" if growth.variation == "persistent" else f"growth/{occasion}"
-        return length * (1 + growth.cv * draws.normal(process, self.key[rows]))
+        quantile = draws.uniform(process, self.key[rows])
+        if self.window is not None and process == "growth/release":
+            low, high = self.window[:, rows]
+            quantile = np.clip(low + quantile * (high - low), 1e-15, 1 - 1e-15)
+        return length * (1 + growth.cv * ndtri(quantile))
 
 
 @dataclass(frozen=True)
@@ -64,9 +69,9 @@ class Programme:
         regions: list[str],
         tag_types: list[str],
         growth: Growth,
-        lognormal_ages: bool,
+        spread: str,
     ) -> None:
-        self._growth, self._lognormal_ages = growth, lognormal_ages
+        self._growth, self._spread = growth, spread
         self.count = np.array([batch.count for batch in batches])
         self.day = np.array([batch.date for batch in batches], dtype="datetime64[D]")
         self.time = calendar.time(self.day)
@@ -94,12 +99,28 @@ class Programme:
 
     def age(self, batch: Ints, quantile: Floats) -> Floats:
         """Age at release at a quantile of the batch's sizes."""
-        if self._lognormal_ages:
-            young, old = np.log(self._growth.age(self.shortest)), np.log(self._growth.age(self.longest))
-            return np.exp(
-                ((young + old) / 2)[batch] + (old - young)[batch] / 2 * ndtri(quantile) / ndtri(0.975)
-            )
-        return self._growth.age(self.shortest[batch] + (self.longest - self.shortest)[batch] * quantile)
+        if self._spread == "even":
+            return self._growth.age(self.shortest[batch] + (self.longest - self.shortest)[batch] * quantile)
+        young, old = np.log(self._growth.age(self.shortest)), np.log(self._growth.age(self.longest))
+        middle, sigma = (young + old) / 2, (old - young) / 2 / ndtri(0.975)
+        if self._spread == "lognormal_age":
+            return np.exp(middle[batch] + sigma[batch] * ndtri(quantile))
+        # Each age of a stock that is twice as spread counts by its chance of a length within the limits.
+        ages, z = np.empty(len(batch)), np.linspace(-5, 5, 2001)
+        _, examples, kind = np.unique(
+            [self.shortest, self.longest], axis=1, return_index=True, return_inverse=True
+        )
+        for number, example in enumerate(examples):
+            grid, own = np.exp(middle[example] + 2 * sigma[example] * z), kind.ravel()[batch] == number
+            low, high = self._window(np.full(len(z), example), grid)
+            summed = np.cumsum(np.exp(-(z**2) / 2) * (high - low))
+            ages[own] = np.interp(quantile[own] * summed[-1], summed, grid)
+        return ages
+
+    def _window(self, batch: Ints, age: Floats) -> Floats:
+        """The batch's smallest and largest length, as quantiles of length at that age."""
+        relative = np.array([self.shortest[batch], self.longest[batch]]) / self._growth.length(age)
+        return ndtr((relative - 1) / max(self._growth.cv, 1e-9))
 
     def even_sample(self, size: int) -> tuple[Ints, Floats]:
         """Batch and age of `size` evenly spaced quantiles of each batch."""
@@ -128,7 +149,10 @@ class Programme:
         fish = self._roll
         if len(tagger_shares) > 1:
             fish = replace(fish, tagger=draws.choice("tagger", fish.key, tagger_shares))
-        return replace(fish, age=self.age(fish.batch, draws.uniform("size", fish.key)))
+        age = self.age(fish.batch, draws.uniform("size", fish.key))
+        return replace(
+            fish, age=age, window=self._window(fish.batch, age) if self._spread == "size_limit" else None
+        )
 
     def kinds(self, tagger_shares: Floats) -> Fish:
         """Fractional numbers of fish by batch, length, number of tags and tagger."""

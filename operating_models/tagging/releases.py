@@ -52,8 +52,10 @@ class Releases(Settings):
     second_tag_type: str | None = setting(None, "Type of the second tag, where it differs from the first")
     double_share: Probability = setting(0.0, "Share of the fish given two tags")
     lengths: Lengths = setting(..., "Smallest and largest length at release, before individual variation")
-    spread: Literal["even", "lognormal_age"] = setting(
-        "even", "Lengths even over that range, or lognormal ages of which it holds the central 95%"
+    spread: Literal["even", "lognormal_age", "size_limit"] = setting(
+        "even",
+        "Lengths even over that range; lognormal ages of which it holds the central 95%; or ages twice as "
+        "spread, of which only the fish whose own length is in that range are tagged",
     )
     plan: tuple[Release, ...] = setting((), "A list of releases, in place of number, first and events")
     scale: Amount = setting(1.0, "Multiplier on the number of fish, in the schedule or the plan", le=1e9)

@@ -9,7 +9,8 @@ import numpy as np
 from simtest.contracts.truth import Curve
 
 from ..replicate import Replicate
-from .labels import Quantities, months_of
+from ..timeline import months_of
+from .labels import Quantities
 from .mortality import TaggedSizes
 from .tags import over_releases, reporting
 

@@ -5,11 +5,11 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from simtest.contracts.dates import month_number, parse_date, period_label
+from simtest.contracts.dates import period_label
 from simtest.contracts.truth import Curve, Values
 
 from ..arrays import Floats
-from ..timeline import Calendar
+from ..timeline import Calendar, months_of
 
 Quantities = dict[str, Values | Callable[[], Values]]
 
@@ -21,16 +21,6 @@ def number(label: str) -> float:
     except ValueError:
         return math.nan
     return value if 0 <= value < math.inf else math.nan
-
-
-def months_of(calendar: Calendar, period: str) -> range:
-    """The months of a period, counted from the study's start; none if the label is not a period."""
-    try:
-        first_day, span = parse_date(period)
-    except ValueError:
-        return range(0)
-    start = int(month_number(first_day)) - calendar.first
-    return range(start, start + span)
 
 
 def over_time(calendar: Calendar, series: Mapping[str, Floats]) -> Curve:

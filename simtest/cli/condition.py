@@ -49,10 +49,11 @@ def condition(
         raise typer.Exit(1)
     conditioned = model.condition(model, read, fit, dict(assumed))
     own = [f"The fit: {note}" for note in fit.notes if note not in read.notes]
+    own += [f"The fit warns: {warning.message}" for warning in fit.warnings]
     notes = [*read.notes, *own, *conditioned.notes]
     given = list(dict.fromkeys(row.quantity for row in fit.rows))
     keep = [quantity for quantity in given if quantity not in NUISANCES]
-    keys = values | ({"keep": keep} if keep and keep != given else {})
+    keys = values | dict(conditioned.estimator) | ({"keep": keep} if keep and keep != given else {})
     with replacing(out) as scratch:
         text = experiment_text(out, preset, model, conditioned, estimator, keys, data, notes)
         scratch.write_text(text, encoding="utf-8")

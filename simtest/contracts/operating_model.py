@@ -20,10 +20,14 @@ Simulator = Callable[[Any, Streams], tuple[Observations, Truth]]
 
 @dataclass(frozen=True)
 class Conditioned:
-    """Settings that make a model like a real programme: by dotted key, the value and where it came from."""
+    """Settings that make a model like a real programme: by dotted key, the value and where it came from.
+
+    `estimator` holds the settings that the estimator needs, beyond the user's, to treat simulated data alike.
+    """
 
     values: Mapping[str, tuple[Any, str]]
     notes: Sequence[str] = ()
+    estimator: Mapping[str, object] = field(default_factory=dict)
 
 
 # From the model, real data, a fit to them and the settings of that fit.

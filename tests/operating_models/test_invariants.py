@@ -19,7 +19,7 @@ CHOICES = {
     "releases.first": st.sampled_from(["2003-01", "2003-02-17", "2003-12"]),
     "releases.double_share": SHARE,
     "releases.second_tag_type": st.just("loop"),
-    "releases.spread": st.just("lognormal_age"),
+    "releases.spread": st.sampled_from(["lognormal_age", "size_limit"]),
     "recruitment.steepness": st.floats(0.25, 1),
     "recruitment.season": st.just([0] * 11 + [1]),
     "growth.curve": st.sampled_from(["von_bertalanffy", "richards", "cessation"]),

@@ -9,8 +9,8 @@ from simtest.builtin.operating_models.conditioning.fitted import set_growth, set
 from simtest import Estimate, Fit, Observations
 
 
-def draft_of(rows):
-    return Draft(presets.skipjack, Observations(), Fit(rows))
+def draft_of(rows, settings=None):
+    return Draft(presets.skipjack, Observations(), Fit(rows), settings or {})
 
 
 @pytest.mark.parametrize(
@@ -22,15 +22,15 @@ def draft_of(rows):
     ],
 )
 def test_growth_keeps_the_parts_that_the_fit_held_fixed(fitted, fixed, curve):
-    draft = draft_of([Estimate(*pair) for pair in fitted.items()])
-    set_growth(draft, fixed)
+    draft = draft_of([Estimate(*pair) for pair in fitted.items()], fixed)
+    set_growth(draft)
     expected = fitted | fixed | {"curve": curve}
-    assert draft.ocean().growth.model_dump(include=set(expected)) == expected
+    assert draft.settings().growth.model_dump(include=set(expected)) == expected
 
 
 def test_a_curve_that_was_wholly_assumed_is_not_taken_as_fitted():
-    draft = draft_of([Estimate("M", 0.4)])
-    set_growth(draft, {"Linf": 191.6, "K": 0.33, "shape": 0.0, "rmax": 40.84, "k": 0.72})
+    draft = draft_of([Estimate("M", 0.4)], {"Linf": 191.6, "K": 0.33, "shape": 0.0, "rmax": 40.84, "k": 0.72})
+    set_growth(draft)
     assert draft.values == {}
 
 
@@ -45,4 +45,4 @@ def test_movement_is_made_monthly(months, suffix):
     )
     draft.set("regions.only", regions, DATA)
     set_movement(draft)
-    assert np.array(draft.ocean().movement.matrix) == pytest.approx(monthly)
+    assert np.array(draft.settings().movement.matrix) == pytest.approx(monthly)

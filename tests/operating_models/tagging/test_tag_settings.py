@@ -192,3 +192,15 @@ def test_a_schedule_releases_exactly_its_number(plain):
     releases = plain(TWO_REGIONS, changes)[0].releases
     assert len(releases) == 1001
     assert releases["region"].value_counts()["east"] == pytest.approx(667, abs=4)
+
+
+def test_a_size_limit_takes_the_fast_growers_of_the_young_and_the_slow_of_the_old(plain):
+    changes = {"growth.cv": 0.08, "releases": {"lengths": [45, 55], "spread": "size_limit"}}
+    fish = plain(changes, {"observation.release_ages": True, "growth.curve": "von_bertalanffy"})[0].releases
+    assert fish["length_cm"].between(45, 55).all()
+    # The same choice, made by throwing fish back.
+    generator, limits = np.random.default_rng(1), np.log(0.5 + np.log(43 / np.array([35, 25])) / 0.819)
+    age = generator.lognormal(limits.mean(), np.ptp(limits) / 1.96, 200_000)
+    length = (80 - 43 * np.exp(-0.819 * (age - 0.5))) * generator.normal(1, 0.08, len(age))
+    kept = (length > 45) & (length < 55)
+    assert np.cov(fish["age"], fish["length_cm"]) == pytest.approx(np.cov(age[kept], length[kept]), rel=0.06)
