@@ -158,8 +158,9 @@ def compare_returns(draft: Draft) -> None:
     if not (real := _total(draft.data.recaptures)):
         return
     if draft.values.get("mixing.multiplier", (1.0, ASSUMED))[1] == MATCHED:
+        duration, multiplier = (draft.values[f"mixing.{key}"][0] for key in ("duration", "multiplier"))
         draft.notes.append(
-            f"For {draft.values['mixing.duration'][0]}, newly tagged fish meet {draft.settings().mixing.multiplier:.2g} "
+            f"For {duration}, newly tagged fish meet {multiplier:.2g} "
             "times the stock's F, which gives as many early returns as you had."
         )
     simulated = _simulated(draft)

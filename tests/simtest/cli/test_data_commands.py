@@ -150,17 +150,17 @@ def test_the_conditioned_file_gives_origins_and_can_be_edited(command, tmp_path)
     assert conditioned(tmp_path / "a.toml")[0][1].get("M") == pytest.approx(2)
 
 
-def test_fitted_values_that_contradict_the_returns_give_way_with_a_note(command, tmp_path):
+def test_fitted_values_that_contradict_the_returns_are_kept_with_a_note(command, tmp_path):
     (tmp_path / "own.py").write_text(
         "import simtest\n"
         "def far(data):\n"
         "    return simtest.Fit([simtest.Estimate('F_median', 0.01), simtest.Estimate('M', -1.0)])\n"
     )
     printed = " ".join(command("condition own.py:far maunder2012-recent --out studies/a.toml").split())
-    assert "times the fitted one" in printed
+    assert "do not describe your programme" in printed
     assert "fitted M, -1, is impossible" in printed
-    runs = conditioned(tmp_path / "studies" / "a.toml", 60)
-    assert np.mean([data.recaptures["count"].sum() for data, _ in runs]) == pytest.approx(581, rel=0.15)
+    truth = conditioned(tmp_path / "studies" / "a.toml")[0][1]
+    assert truth.get("F_median") == pytest.approx(0.01, rel=1e-3)
 
 
 def test_a_failed_fit_writes_no_experiment(command, tmp_path):
