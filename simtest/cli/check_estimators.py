@@ -1,10 +1,17 @@
 """Which estimators will run on some data: each is run, with its defaults, as far as its first search."""
 
+import io
+import warnings
+from contextlib import redirect_stdout
+
 from simtest import registry
 from simtest.cli.terminal import heading, print_table, say
-from simtest.contracts.errors import MissingData
+from simtest.contracts.errors import InputError, MissingData
 from simtest.contracts.estimator import Estimator, Needs
 from simtest.contracts.observations import Observations
+from simtest.contracts.settings import validate
+from simtest.engine.rehearsal import REHEARSING, WouldSearch
+from simtest.fitting.apply import apply
 
 
 def print_estimators(data: Observations, faults: bool) -> None:
@@ -36,7 +43,17 @@ def what_it_lacks(estimator: Estimator, data: Observations, faults: bool = False
         return "needs " + "; ".join(min((_wants(data, needs) for needs in estimator.needs), key=len))
     if faults:
         return "needs the faults mended, or --drop-bad FILE"
-    return None
+    rehearsal = REHEARSING.set(True)
+    try:
+        with redirect_stdout(io.StringIO()), warnings.catch_warnings(action="ignore"):
+            fit = apply(estimator, data, validate(estimator.settings, {}, ""), check=False)
+    except WouldSearch:
+        return None
+    except InputError as error:
+        return str(error)
+    finally:
+        REHEARSING.reset(rehearsal)
+    return None if fit.status == "ok" else fit.message
 
 
 def _wants(data: Observations, needs: Needs) -> list[str]:

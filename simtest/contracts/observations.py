@@ -159,7 +159,7 @@ class Observations:
     def require(self, table: str, *columns: str) -> pd.DataFrame:
         """The table, or a one-line error if it or one of the columns is absent."""
         if table not in self._tables:
-            given = ", ".join(self.place(name) for name in self._tables) or "the data"
+            given = ", ".join(dict.fromkeys(map(self.place, self._tables))) or "the data"
             raise MissingData(f"{given}: a {table} table is needed too, with {', '.join(columns)}")
         frame = self[table]
         for column in columns:

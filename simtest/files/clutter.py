@@ -15,6 +15,9 @@ from simtest.files.sheet import Sheet, distinct, listed, recoded
 
 _TOTAL = re.compile(r"(grand |gran |sub-?)?total(s|es)?\b.*|.* total|suma?:?", re.IGNORECASE)
 _REMARK = re.compile(r"[#*].*|.*[^\W\d]{3}.*\s.*|\w+:.*", re.DOTALL)
+_WIDE_DIGITS = str.maketrans("０１２３４５６７８９．，－／", "0123456789.,-/")
+_WIDE_NUMBER = re.compile(r"[\d\s.,/．，－／-]+")
+_RULE = re.compile(r"`{3}\w*|[-=_~]{3,}")
 _EXCEL_TEXT = re.compile(r'="([^"]*)"')
 
 
@@ -69,6 +72,7 @@ def _cleaned(cell: object) -> object:
     if not cell.isascii():
         # Macs store an accent apart from its letter, and web pages bring spaces that do not break.
         cell = unicodedata.normalize("NFC", cell).replace("\xa0", " ").replace("\u200b", "")
+        cell = cell.translate(_WIDE_DIGITS) if _WIDE_NUMBER.fullmatch(cell) else cell
     text = cell.strip()
     if text[:1].isdigit():
         return text
@@ -101,7 +105,9 @@ def _remarks(sheet: Sheet, filled: NDArray[np.int32]) -> NDArray[np.bool_]:
     shapes = set(map(_shape, first.iloc[full[:1000]].dropna().astype(str)))
     for row in np.flatnonzero(filled == 1):
         text = first.iloc[row]
-        if isinstance(text, str) and _REMARK.fullmatch(text) and (text[0] == "#" or row > full[-1]):
+        if isinstance(text, str) and _RULE.fullmatch(text):
+            rows[row] = True
+        elif isinstance(text, str) and _REMARK.fullmatch(text) and (text[0] == "#" or row > full[-1]):
             rows[row] = _shape(text) not in shapes
     return rows
 

@@ -53,9 +53,11 @@ def read_dates(sheets: Sequence[Sheet], order: str | None) -> None:
         for name in sheet.columns("date"):
             _read_decimal_years(sheet, name)
     columns = [(s, name) for s in sheets for name in s.columns("date") if s.frame[name].dtype.kind != "M"]
+    possible = [{order} if order else _possible_orders(sheet, name) for sheet, name in columns]
+    # A row of units settles what the dates themselves leave open.
     possible = [
-        {stated} if (stated := order or sheet.date_order) else _possible_orders(sheet, name)
-        for sheet, name in columns
+        orders & {sheet.date_order or ""} or orders
+        for (sheet, _), orders in zip(columns, possible, strict=True)
     ]
     for (sheet, name), orders in zip(columns, possible, strict=True):
         in_sheet = [

@@ -52,10 +52,10 @@ Reader: TypeAlias = Callable[[str], list[Sheet]]  # reads a file or sheet as the
 
 @dataclass
 class Tables(Found):
-    """`release_rows` links the two sides of a sheet of fish. `headings` maps the user's own to table and name."""
+    """`release_rows` links the two sides of a sheet of fish. `headings` has the user's own, by table and name."""
 
     release_rows: NDArray[np.intp] | None = None
-    headings: dict[str, tuple[str, str]] = field(default_factory=dict)
+    headings: dict[tuple[str, str], object] = field(default_factory=dict)
     habitat: "Dataset | None" = None
     vetted: bool = False  # its other columns are known to be harmless
 
@@ -105,9 +105,7 @@ def find_tables(
         found.notes += sheet.notes
         if sheet.table != STUDY:
             found.tables[sheet.table], found.sources[sheet.table] = sheet.frame, sheet.source
-            found.headings = {
-                plain(own): (sheet.table, name) for name, own in sheet.headings.items()
-            } | found.headings
+            found.headings |= {(sheet.table, name): own for name, own in sheet.headings.items()}
             found.release_rows = found.release_rows if sheet.release_rows is None else sheet.release_rows
         elif len(sheet.frame) != 1 or "end" not in sheet.frame:
             raise InputError(f"{sheet.name}: must have one row, with the study's last day under 'end'")

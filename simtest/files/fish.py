@@ -138,7 +138,8 @@ def recaptured(sheet: Sheet, rows: str | None) -> NDArray[np.bool_] | None:
         sheet.frame = frame.drop(columns=flag)
     elif not own and rows is None:
         return None
-    at_large = 1 - caught.mean()
+    # A row that tells of neither side is no sign of a fish at large.
+    at_large = (~caught & frame[of_release].notna().any(axis=1).to_numpy()).mean()
     least = 0.5 if _named_recaptures(sheet) else 0.24
     if rows == "releases" or flag is not None or at_large > (0 if sheet.two_sided else least):
         sheet.notes.append(

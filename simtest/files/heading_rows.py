@@ -48,9 +48,11 @@ def find_header(table: str, rows: Sequence[Sequence[object]], headings: Headings
     texts = [["" if cell is None else unguarded(str(cell).strip()) for cell in row] for row in rows[: at + 4]]
     header = Header(texts[at], at, at)
     # The upper row may have scored best, or neither may name a column by itself.
-    for upper in (at - 1, at):
-        if upper >= 0 and upper + 1 < len(texts) and (cells := _under_groups(texts[upper], texts[upper + 1])):
-            header = Header(cells, upper, upper + 1, two_sided=True)
+    above = [row for row in range(at - 1, -1, -1) if any(texts[row])][:3]
+    above.sort(key=lambda row: not _has_both_sides(texts[row]))
+    for upper, lower in [*((row, at) for row in above[:1]), (at, at + 1)]:
+        if lower < len(texts) and (cells := _under_groups(texts[upper], texts[lower])):
+            header = Header(cells, upper, lower, two_sided=True)
             break
     if not headings.score(table, header.cells)[0]:
         found = ", ".join(repr(cell[:30]) for cell in header.cells[:8] if cell)
@@ -67,15 +69,18 @@ def find_header(table: str, rows: Sequence[Sequence[object]], headings: Headings
     return header
 
 
+def _has_both_sides(row: list[str]) -> bool:
+    return {sense(cell).side for cell in row if sense(cell).thing is None} >= {"release", "recapture"}
+
+
 def _under_groups(upper: list[str], lower: list[str]) -> list[str] | None:
     """Headings such as "Release Date", if the upper row groups the lower one's."""
     words = [cell for cell in lower if cell]
     if not words or not all(re.match(r"\W*[^\W\d]", cell) for cell in words):
         return None
     groups = [cell for cell in upper if cell]
-    sides = {sense(cell).side for cell in groups if sense(cell).thing is None}
     repeats = len({plain(word) for word in words}) < len(words)
-    if not sides >= {"release", "recapture"} and not (repeats and 1 < len(set(groups)) < len(words)):
+    if not _has_both_sides(upper) and not (repeats and 1 < len(set(groups)) < len(words)):
         return None
     if _are_units(lower) or sum(bool(re.search(r"\d\d", word)) for word in words) > len(words) / 4:
         return None
@@ -95,9 +100,10 @@ def _are_units(row: list[str]) -> bool:
     telling = [
         cell for cell in cells if _date_order(cell) or (cell in _UNITS and len(cell) > 1) or "deg" in cell
     ]
-    return bool(telling) and all(
-        cell in _UNITS or _OTHER_UNITS.fullmatch(cell) or _DATE_FORM.fullmatch(cell) for cell in cells
-    )
+    others = [c for c in cells if not (c in _UNITS or _OTHER_UNITS.fullmatch(c) or _DATE_FORM.fullmatch(c))]
+    if cells and not any(cells):
+        return True  # dashes only
+    return len(telling) > len(others) and not re.search(r"\d", "".join(others))
 
 
 def _date_order(cell: str) -> str | None:

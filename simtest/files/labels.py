@@ -18,7 +18,8 @@ _SPECIES = re.compile(
     r"|(skipjack|yellowfin|bigeye|albacore|(\w+_)?bluefin|blackfin|longtail)(_tuna)?|swordfish|kawakawa"
     r"|barrilete|listado|aleta_amarilla|rabil|patudo|listao|germon|(thunnus|katsuwonus|euthynnus|[tk])_[a-z]{5,}"
 )
-_NO_TAG = re.compile(r"[\W0]+|none|no|nil|na|lost|shed|missing|unk(nown)?", re.IGNORECASE)
+_LOST = ("-", "none", "lost", "shed")
+_NO_TAG = re.compile(r"[-?.]+|0+(\.0)?|none|no|nil|na|lost|shed|missing|unk(nown)?", re.IGNORECASE)
 
 
 def find_species(sheet: Sheet) -> None:
@@ -41,7 +42,10 @@ def find_species(sheet: Sheet) -> None:
 
 def _blank_absent_tags(sheet: Sheet, name: str) -> None:
     """A mark such as 0 or "none" for the second number would count as a tag."""
-    marks = [cell for cell in distinct(sheet.frame[name]) if _NO_TAG.fullmatch(str(cell))]
+    values = sheet.frame[name]
+    # A mark that stands only once among the first numbers may be one of them.
+    cells = distinct(values if name == "tag_id_2" else values[values.duplicated() | values.isin(_LOST)])
+    marks = [cell for cell in cells if _NO_TAG.fullmatch(str(cell))]
     if marks:
         sheet.notes.append(f"{sheet.place_of(name, marks[0])}: read {name} '{marks[0]}' as no tag.")
         sheet.frame[name] = sheet.frame[name].mask(sheet.frame[name].isin(marks))

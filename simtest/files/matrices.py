@@ -32,7 +32,7 @@ def unfolded(sheet: Sheet) -> list[Sheet] | None:
             sheet.rename(others.pop(0), "release_date")
         elif "group" not in sheet.frame:
             sheet.rename(others.pop(0), "group")
-    released = _released(sheet, [name for name in others if holds_amounts(sheet.frame[name])])
+    released = _released(sheet, [name for name in others if holds_amounts(name, sheet.frame[name])])
     sheets = []
     if released and sheet.alone:
         if "group" not in sheet.frame:

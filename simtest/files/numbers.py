@@ -17,6 +17,7 @@ _FORMS = {
     )
     for mark, other in (".,", ",.")
 }
+_UNIT = re.compile(r"(?:^|_)(cm|mm|kg|days|years)(?:_|$)")
 # Columns that often run to thousands, and seldom have three decimals.
 _TALLIES = ("count", "reported", "effort", "days_at_liberty", "females", "males")
 
@@ -29,6 +30,10 @@ def sure_mark(text: str) -> str | None:
 
 def read_numbers(sheets: Sequence[Sheet], decimal: str | None) -> None:
     """Turn text into numbers. What is no number stays, for the table's own checks to name."""
+    for sheet in sheets:
+        for name in sheet.columns("number"):
+            if sheet.frame[name].dtype.kind == "O" and (unit := _UNIT.search(name)):
+                sheet.frame[name] = recoded(sheet.frame[name], partial(_without_unit, unit[1]))
     found = [
         {name: _marks(sheet, name) for name in sheet.columns("number") if name not in POSITIONS}
         for sheet in sheets
@@ -60,6 +65,17 @@ def read_numbers(sheets: Sequence[Sheet], decimal: str | None) -> None:
                 mark = _agreed([marks]) or _agreed(beside) or _likely(sheet, name, _agreed(alike))
             if sheet.frame[name].dtype.kind == "O":
                 sheet.frame[name] = recoded(sheet.frame[name], partial(_number, mark))
+
+
+def _without_unit(unit: str, value: object) -> object:
+    """45 cm, in a column that is in cm."""
+    if (
+        isinstance(value, str)
+        and value.lower().endswith(unit)
+        and (number := value[: -len(unit)].strip())[-1:].isdigit()
+    ):
+        return number
+    return value
 
 
 def _marks(sheet: Sheet, column: str) -> dict[str, object]:

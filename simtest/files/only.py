@@ -11,6 +11,7 @@ from simtest.contracts.assessment_tables import ASSESSMENT_TABLES
 from simtest.contracts.columns import factorized
 from simtest.contracts.dates import DATE_FORMS, last_day, parse_date
 from simtest.contracts.errors import InputError, suggest
+from simtest.contracts.observations import Misgiving
 from simtest.contracts.tables import FROM_RELEASE, TABLES
 from simtest.files.draft import Draft, Rows
 from simtest.files.headings import IGNORED
@@ -23,9 +24,9 @@ _EVERYWHERE = ("species", "programme")
 
 
 def chosen(
-    draft: Draft, only: Mapping[str, Any], headings: Mapping[str, tuple[str, str]], notes: list[str]
+    draft: Draft, only: Mapping[str, Any], headings: Mapping[tuple[str, str], object], notes: list[str]
 ) -> dict[str, Rows]:
-    """The rows to keep of each table. `headings` gives the table and column for the user's own names."""
+    """The rows to keep of each table. `headings` has the user's own names, by table and column."""
     if not isinstance(only, Mapping):
         raise InputError(f'only must map columns to values, as in {{"species": "BET"}}, not {only!r:.40}')
     kept = {name: np.ones(len(frame), dtype=bool) for name, frame in draft.tables.items()}
@@ -38,6 +39,11 @@ def chosen(
             notes.append(f"{flag} leaves out {blank:,} rows of {table} that have no {column}.")
         if table == "releases" and "recaptures" in kept:
             kept["recaptures"] &= _their_recaptures(draft, column, rows, wanted, flag, notes)
+        elif table == "recaptures" and "releases" in kept and not rows.all():
+            doubt = (
+                f"{flag} keeps every release, so rates of return and mortality count only these recaptures."
+            )
+            notes.append(Misgiving.of(doubt, about="release_date"))
         if "." not in str(key) and (column in _EVERYWHERE or column not in TABLES[table]):
             for other in kept.keys() - {table, "releases", "recaptures", *ASSESSMENT_TABLES}:
                 if column in draft[other]:
@@ -78,7 +84,9 @@ def _has(values: pd.Series) -> str:
     return f"; its values run from {ends[0]} to {ends[1]}"
 
 
-def _located(draft: Draft, key: str, headings: Mapping[str, tuple[str, str]], flag: str) -> tuple[str, str]:
+def _located(
+    draft: Draft, key: str, headings: Mapping[tuple[str, str], object], flag: str
+) -> tuple[str, str]:
     """The table and column that a key means: of releases if they have it, unless it names another table."""
     prefix, _, rest = key.partition(".")
     tables = [name for name in TABLES if name in draft.tables and name not in ASSESSMENT_TABLES]
@@ -97,7 +105,7 @@ def _located(draft: Draft, key: str, headings: Mapping[str, tuple[str, str]], fl
                 else _AT_RECAPTURE.get(name, name),
             )
         )
-    options += [headings[plain(key)]] if plain(key) in headings and headings[plain(key)][0] in tables else []
+    options += [place for place, own in headings.items() if plain(own) == plain(key) and place[0] in tables]
     for table, wanted in options:
         for column in draft[table]:
             if wanted in (column, plain(column), plain(str(column).removesuffix(IGNORED))):

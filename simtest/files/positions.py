@@ -18,6 +18,7 @@ _POSITION = re.compile(
     rf"([NSEWO])?\s*([+-])?\s*{_NUMBER}(?:(?:\s*[°º˚D:-]\s*|\s+){_NUMBER}"
     rf"(?:(?:\s*['′’´M:-]\s*|\s+){_NUMBER})?)?[\s°º˚'′’´\"″”]*([NSEWO])?"
 )
+_NEGATIVE = re.compile(r"^\((.*)\)$|^(.*\d)-$")  # as accountants write it
 _MINUTES = re.compile(r"(.*_)?(min|mins|minutes?|minutos?)(_.*)?")
 _SECONDS = re.compile(r"(.*_)?(sec|secs|seconds?|segundos?)(_.*)?")
 
@@ -38,7 +39,7 @@ def read_positions(sheet: Sheet) -> None:
                 f"{sheet.name}: {name} is not used, since it is mostly not in degrees; "
                 "write positions as -3.25 or 3°15'S."
             )
-        elif len(parts := np.unique((np.abs(numbers) % 1).round(6))) >= 25 and parts.max() < 0.6:
+        elif len(parts := np.unique(np.modf(np.abs(numbers))[0].round(6))) >= 25 and parts.max() < 0.6:
             doubt = (
                 f"{sheet.name}: no {name} has a fraction of 0.6 or more; if 3.15 means 3°15', write it so."
             )
@@ -52,7 +53,7 @@ def degrees(axis: str, value: object) -> object:
     try:
         return float(value) if "_" not in value else value
     except ValueError:
-        match = _POSITION.fullmatch(value.upper().replace("−", "-").strip())
+        match = _POSITION.fullmatch(_NEGATIVE.sub(r"-\1\2", value.upper().replace("−", "-").strip()))
     if not match or (match[1] and match[6]):
         return value
     side, sign = match[1] or match[6], match[2]

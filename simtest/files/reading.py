@@ -43,5 +43,5 @@ def read_data(
     """
     found = find_tables(source, columns, dates, decimal, encoding, season_months, model_year, rows)
     read = screened(found, end=end, only=only, regions=regions, drop_bad=drop_bad)
-    read.refuse_faults()
+    read.refuse_faults(found.headings)
     return merged(read.data, merge) if merge else read.data

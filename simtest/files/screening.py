@@ -37,12 +37,18 @@ class Screened:
     doubts: list[Doubt]
     set_aside: list[Doubt] = field(default_factory=list)
 
-    def refuse_faults(self) -> None:
+    def refuse_faults(self, headings: Mapping[tuple[str, str], object]) -> None:
         faults = [doubt for doubt in self.doubts if doubt.level == "fault"]
-        if faults:
-            first, rows = faults[0], sum(len(fault.rows) for fault in faults)
-            others = f"`simtest check` lists all {rows:,} faults, and " if len(faults) > 1 else ""
-            raise InputError(f"{_told(first)}; {others}--drop-bad FILE sets such rows aside")
+        if not faults:
+            return
+        first, rows = faults[0], sum(len(fault.rows) for fault in faults)
+        others = f"`simtest check` lists all {rows:,} faults, and " if len(faults) > 1 else ""
+        remedy = f"{others}--drop-bad FILE sets such rows aside"
+        if first.columns and len(first.rows) > max(1, len(self.data[first.table]) / 2):
+            heading = headings.get((first.table, first.columns[0]))
+            remedy = "since that is most rows, check that the headings and dates are read as they are meant"
+            remedy += f', or set the column aside with --column "{heading}=ignore"' if heading else ""
+        raise InputError(f"{_told(first)}; {remedy}")
 
 
 def screened(

@@ -80,6 +80,8 @@ def _difference(
         "length": (fish["length_release_cm"], "length"),
         "time at liberty": (days, "release_date|days"),
     }
+    if table == "recaptures" and "releases" in data:
+        measures = {"growth": measures["growth"]}  # the rest would only tell how it came to be caught
     for measure, (values, pattern) in measures.items():
         if _explains(codes, values, caught.get("count", values), by_ratio=values is days):
             differs.append(measure)

@@ -20,14 +20,17 @@ _COUNT_WORD = re.compile(
 _GEAR = re.compile(
     r"purse_?seine\w*|long_?line\w*|pole_\w*line|bait_?boat|hand_?line|gill_?net|troll\w*|cerco|palangre"
 )
-_AMOUNT = re.compile(r"(0|[1-9][\d.,'\s]*|0[.,]\d+)|-")
+_AMOUNT = re.compile(r"(0|[1-9][\d.,'\s]*|0[.,]\d+)([eE]\+?\d+)?|-")
 
 
-def holds_amounts(values: pd.Series) -> bool:
-    cells = distinct(values[:5000])
-    return (
-        bool(cells) and values.dtype.kind not in "bM" and all(_AMOUNT.fullmatch(str(cell)) for cell in cells)
-    )
+def holds_amounts(heading: str, values: pd.Series) -> bool:
+    """Mostly, so that a bad cell is named and does not hide its column."""
+    cells = values[:5000].dropna()
+    if cells.empty:
+        return len(values) > 0 and names_a_count(heading)
+    shares = cells.value_counts(normalize=True)
+    amounts = shares[[bool(_AMOUNT.fullmatch(str(cell))) for cell in shares.index]].sum()
+    return values.dtype.kind not in "bM" and bool(amounts > 0.6)
 
 
 def names_a_count(heading: object) -> bool:
@@ -53,7 +56,9 @@ def find_counts(sheet: Sheet, headings: Headings) -> None:
         _by_fleet(sheet, mapped)
         return
     amounts = {
-        name: _amounts(sheet.frame[name]) for name in sheet.unknown() if holds_amounts(sheet.frame[name])
+        name: _amounts(sheet.frame[name])
+        for name in sheet.unknown()
+        if holds_amounts(name, sheet.frame[name])
     }
     found = [name for name, values in amounts.items() if not _other_than_counts(name, values)]
     if not found:
@@ -113,7 +118,7 @@ def _amounts(values: pd.Series) -> pd.Series:
 def _other_than_counts(heading: str, values: pd.Series) -> bool:
     """Ones, the rows' own numbers, and what the heading says is something else."""
     serial = len(values) > 3 and (values.diff().dropna() == 1).all()
-    return bool((values == 1).all() or serial or sense(heading).thing)
+    return bool((len(values) and (values == 1).all()) or serial or sense(heading).thing)
 
 
 def _could_number_fish(values: pd.Series) -> bool:

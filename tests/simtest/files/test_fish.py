@@ -34,6 +34,8 @@ FORMS = {
     "zeros for fish at large": OURS + BODY.replace(",,", ",,0"),
     "dashes for fish at large": OURS + BODY.replace(",,", ",-,-"),
     "unknown headings for the dates": "tag_id,Uit,length_release_cm,Terug,length_recapture_cm\n" + BODY,
+    "units in the cells": OURS + BODY.replace(",45,", ",45 cm,").replace(",46,", ",４６,"),
+    "a rule under the headings and a fence": "```\n" + OURS + ",,-,,-\n" + BODY + "```\n",
     "a flag": OURS.replace("\n", ",back\n") + BODY.replace("52\n", "52,Y\n").replace(",,\n", ",,,N\n"),
     "a row for each event": "tag_id,event,date,length_cm\nA1,release,2019-03-04,45\nA1,recapture,2019-06-17,52\n"
     "A2,release,2019-03-05,46\nA3,release,2019-03-05,47\nA4,release,2019-03-06,48\n",

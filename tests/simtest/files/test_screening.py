@@ -37,6 +37,13 @@ def test_one_flag_sets_bad_rows_aside_counts_them_and_lists_them(saved, tmp_path
     assert "1 recaptures, recaptured before its release" in " ".join(data.notes)
 
 
+def test_a_column_that_is_mostly_wrong_is_not_mended_by_dropping_rows(saved, advised):
+    path = saved("tag_id,Length recapture (cm)\n1,big\n2,small\n")
+    with pytest.raises(InputError, match="most rows") as refusal:
+        read_data(path)
+    assert len(read_data(path, columns=advised(refusal.value)).recaptures) == 2
+
+
 def test_the_list_never_replaces_another_file(saved):
     path = saved(HEAD + GOOD)
     with pytest.raises(InputError, match="is no list of bad rows"):

@@ -32,6 +32,12 @@ def test_totals_under_any_heading_are_asked_about_and_either_answer_works(conten
     assert (fish_in(ignored), ignored.notes) == ((0, 6), ())
 
 
+@pytest.mark.parametrize("cell", ["about 40", "#DIV/0!", ""])
+def test_a_bad_cell_does_not_hide_a_column_of_counts(cell, saved):
+    with pytest.raises(InputError, match="line 2: count is"):
+        read_data(saved("group,date,Returned\n" + MONTHS.replace("40", cell)))
+
+
 def test_several_columns_can_each_be_a_fleets_count(saved):
     path = saved("group,date,Ana,Eva\n" + MONTHS.replace("\n", ",2\n").replace("3,2\n", "3,\n"))
     with pytest.raises(InputError, match='--column "Ana=count" --column "Eva=count"'):

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from simtest import InputError, Observations, read_data, write_data
@@ -64,6 +64,32 @@ def test_tables_come_back_as_they_were(name, assert_same, recaptures, catch_effo
     with tempfile.TemporaryDirectory() as folder:
         write_data(data, Path(folder, name))
         assert_same(read_data(Path(folder, name)), data)
+
+
+LON, LAT = st.floats(-180, 360) | st.none(), st.floats(-90, 90) | st.none()
+
+
+@settings(max_examples=25)
+@given(
+    releases=table(species=LABELS, programme=LABELS | st.none(), lon=LON, lat=LAT, double=st.booleans()),
+    left=st.lists(st.sampled_from(["first", "second", "both"]), min_size=5, max_size=5),
+    tracks=table(tag_id=LABELS, date=DAYS.map(str), lon=LON, lat=LAT),
+    seeding=table(trip=LABELS, species=LABELS, reported=st.sampled_from([0, 1])),
+)
+def test_species_positions_second_tags_and_tracks_come_back(assert_same, releases, left, tracks, seeding):
+    numbers = pd.Series([f"0{row}" for row in releases.index], dtype="str")
+    releases = releases.assign(
+        tag_id=numbers, tag_id_2=(numbers + "b").where(releases.pop("double").astype(bool))
+    )
+    left = pd.Series(left[: len(releases)], dtype="str").where(releases["tag_id_2"].notna(), "first")
+    recaptures = releases[["lat", "lon"]].assign(
+        tag_id=releases["tag_id"].mask(left == "second"), tag_id_2=releases["tag_id_2"].mask(left == "first")
+    )
+    data = Observations(releases=releases, recaptures=recaptures, tracks=tracks, seeding=seeding)
+    assert data.recaptures["tags_left"].tolist() == [1 + (each == "both") for each in left]
+    with tempfile.TemporaryDirectory() as folder:
+        write_data(data, folder)
+        assert_same(read_data(folder), data)
 
 
 @pytest.mark.parametrize("name", ["folder", "book.xlsx"])
