@@ -1,5 +1,6 @@
 """Read results a block at a time, whether they are in memory, on disk or built by a user."""
 
+import json
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -52,10 +53,15 @@ def block(results: xr.Dataset, name: str, scenario: int, targets: Any, default: 
         "target": len(np.arange(results.sizes["target"])[targets]),
         "replicate": results.sizes["replicate"],
     }
-    if name not in results.variables:
+    if name not in results.variables or (name not in FLOATS and name in _factors(results)):
         return np.full(tuple(sizes.values()), default)
     part = results.variables[name].isel(scenario=scenario, target=targets, missing_dims="ignore")
     return part.compute(scheduler="synchronous").set_dims(sizes).transpose(*sizes).to_numpy()
+
+
+def _factors(results: xr.Dataset) -> list[str]:
+    """In an old run, a varied key may bear the name of a variable that was added since."""
+    return json.loads(results.attrs.get("factors", "[]"))
 
 
 def spans(results: xr.Dataset) -> list[slice]:
@@ -75,7 +81,7 @@ def status_codes(words: NDArray[Any]) -> NDArray[np.int8]:
 def read(results: xr.Dataset, scenario: int, targets: slice | Sequence[int]) -> Iterator[Cells]:
     numbers = {
         name: block(results, name, scenario, targets).astype(float, copy=False)
-        for name in (*FLOATS, "at_bound")
+        for name in (*FLOATS, "at_bound", "warned")
     }
     status = status_codes(block(results, "status", scenario, targets))
     status[(status == OK) & ~np.isfinite(numbers["estimate"])] = ERROR

@@ -15,9 +15,14 @@ FLOATS = ("estimate", "se", "lower", "upper", "truth")
 # "" marks a cell whose target is no part of its scenario.
 STATUS_WORDS = (*STATUSES, "")
 COUNTS = ("n", *(f"n_{status}" for status in STATUSES), "n_interval", "n_at_bound")
-COLUMNS = (*COUNTS, "truth", *(name + end for name in MEASURES for end in ("", "_mcse")))
+REMARKS = ("warnings", "notes")
+TEXTS = ("message", *REMARKS)  # stored as positions in a list
+WARNED_COUNTS = ("n_warned", "n_wrong", "n_wrong_warned")
+WARNED = (*WARNED_COUNTS, "share_wrong_warned", "error_warned", "error_unwarned")
+COLUMNS = (*COUNTS, "truth", *(name + end for name in MEASURES for end in ("", "_mcse")), *WARNED)
 BLOCK = 2**17  # cells that are held in memory at once
-_TAKEN = {*DIMS, *TARGET, *FLOATS, *COLUMNS, "unit", "at_bound", "status", "message", "message_id", "letter"}
+_TAKEN = {*DIMS, *TARGET, *FLOATS, *COLUMNS, *TEXTS, "unit", "at_bound", "warned", "status", "letter"}
+_TAKEN |= {f"{name}_id" for name in TEXTS}
 
 
 def factor_coordinate(key: str) -> str:

@@ -18,6 +18,7 @@ Numbers = NDArray[np.float64]
 Measure = tuple[float, float]  # its value and Monte Carlo error
 MISSING = math.nan, math.nan
 SIGNIFICANCE = 0.05
+BADLY_WRONG = 0.25  # of the truth
 Z = NormalDist().inv_cdf((1 + LEVEL) / 2)
 
 
@@ -175,6 +176,17 @@ MEASURES: dict[str, Callable[[Sample], Measure]] = {
         rejection_rate,
     )
 }
+
+
+def by_warning(sample: Sample, warned: Numbers) -> list[float]:
+    """The columns `layout.WARNED`. `warned` is 1 or 0 for each fit, or NaN if that was not saved."""
+    judged = sample.has_truth & (sample.truth != 0)
+    off = np.abs((sample.estimate - sample.truth)[judged] / sample.truth[judged])
+    wrong, flagged = off > BADLY_WRONG, warned[judged] == 1
+    if np.isnan(warned).any():
+        return [math.nan, wrong.sum(), *[math.nan] * 4]
+    medians = [float(np.median(own)) if len(own) else math.nan for own in (off[flagged], off[~flagged])]
+    return [warned.sum(), wrong.sum(), flagged[wrong].sum(), _rate(flagged[wrong])[0], *medians]
 
 
 def absolute_bias_difference(a: Sample, b: Sample) -> Measure:

@@ -3,7 +3,7 @@
 import json
 import os
 import shutil
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,14 +15,14 @@ from numpy.typing import NDArray
 
 from simtest.contracts.errors import InputError
 from simtest.files.safe import replacing
-from simtest.results.layout import BLOCK, DIMS, FLOATS, STATUS_WORDS, block_width, check_format
+from simtest.results.layout import BLOCK, DIMS, FLOATS, STATUS_WORDS, TEXTS, block_width, check_format
 
-IN_MEMORY = 20_000_000  # cells, of 57 bytes each; more than these stay on disk
+IN_MEMORY = 20_000_000  # cells, of 77 bytes each; more than these stay on disk
 _LETTERS = np.array(STATUS_WORDS, "S").view("S1").reshape(len(STATUS_WORDS), -1)
 
 
 class Block(NamedTuple):
-    """Variables by replicate and target. `status` is a position in STATUS_WORDS, and `message` a number."""
+    """Variables by replicate and target. `status` is a position in STATUS_WORDS, and TEXTS are numbers."""
 
     scenario: int
     first: int
@@ -48,8 +48,24 @@ def write_summary(path: Path, summary: xr.Dataset) -> None:
         summary.to_netcdf(scratch, engine="netcdf4")
 
 
-def write_results(path: Path, frame: xr.Dataset, blocks: Iterable[Block], messages: Iterable[str]) -> None:
-    """`frame` has the coordinates and attributes. `messages` is read last, in the order of their numbers."""
+class Texts:
+    """The values of a variable of text, numbered as they come, and an example of each kind of remark."""
+
+    def __init__(self) -> None:
+        self.numbers = {"": 0}
+        self.examples: dict[tuple[str, str], tuple[str, str, int]] = {}
+
+    def coded(self, texts: Sequence[str], positions: NDArray[np.integer]) -> NDArray[np.int32]:
+        """The number of the text at each position."""
+        used, first = np.unique(positions, return_index=True)
+        codes = np.zeros(len(texts), np.int32)
+        for position in used[np.argsort(first)]:
+            codes[position] = self.numbers.setdefault(texts[position], len(self.numbers))
+        return codes[positions]
+
+
+def write_results(path: Path, frame: xr.Dataset, blocks: Iterable[Block], texts: Mapping[str, Texts]) -> None:
+    """`frame` has the coordinates and attributes. `texts` are read last, so the blocks may add to them."""
     _, replicates, targets = (frame.sizes[dim] for dim in DIMS)
     height = max(1, min(replicates, BLOCK // targets))
     chunk = 1, height, block_width(replicates, targets)
@@ -61,7 +77,11 @@ def write_results(path: Path, frame: xr.Dataset, blocks: Iterable[Block], messag
                 for name, values in block.cells.items():
                     values = _LETTERS[values] if name == "status" else values
                     variables[name][block.scenario, block.first : block.first + len(values)] = values
-            variables["message"].messages = json.dumps(list(messages))
+            for name, own in texts.items():
+                variables[name].messages = json.dumps(list(own.numbers))
+                if own.examples:
+                    rows = sorted(key + example for key, example in own.examples.items())
+                    variables[name].examples = json.dumps(rows)
 
 
 def _variables(file: Any, chunk: tuple[int, ...]) -> dict[str, Any]:
@@ -76,7 +96,9 @@ def _variables(file: Any, chunk: tuple[int, ...]) -> dict[str, Any]:
         "status", "S1", (*DIMS, "letter"), chunksizes=(*chunk, _LETTERS.shape[1]), **packed
     )
     variables["status"].setncattr("_Encoding", "utf-8")
-    variables["message"] = file.createVariable("message_id", "i4", DIMS, chunksizes=chunk, **packed)
+    variables["warned"] = file.createVariable("warned", "i1", DIMS, chunksizes=chunk, fill_value=-1, **packed)
+    for name in TEXTS:
+        variables[name] = file.createVariable(f"{name}_id", "i4", DIMS, chunksizes=chunk, **packed)
     for variable in variables.values():
         variable.set_auto_chartostring(False)
         variable.set_var_chunk_cache(size=2**20)  # whole chunks are written once
@@ -155,19 +177,25 @@ def _words(letters: NDArray[Any]) -> NDArray[Any]:
     return words
 
 
-def _messages(stored: xr.Dataset) -> NDArray[Any]:
-    return np.array(json.loads(stored["message_id"].attrs["messages"]), object)
+def _texts(stored: xr.Dataset) -> dict[str, NDArray[Any]]:
+    found = {name: stored[f"{name}_id"].attrs for name in TEXTS if f"{name}_id" in stored.data_vars}
+    return {name: np.array(json.loads(attrs["messages"]), object) for name, attrs in found.items()}
+
+
+def _numbers(stored: xr.Dataset) -> list[str]:
+    return [name for name in (*FLOATS, "at_bound", "warned") if name in stored.data_vars]
 
 
 def _in_memory(stored: xr.Dataset) -> xr.Dataset:
-    shape, messages = stored["estimate"].shape, _messages(stored)
-    kinds = {**dict.fromkeys(FLOATS, float), "at_bound": bool, "status": object, "message": object}
+    shape, texts = stored["estimate"].shape, _texts(stored)
+    kinds = {name: stored[name].dtype for name in _numbers(stored)}
+    kinds |= dict.fromkeys(("status", *texts), np.dtype(object))
     arrays: dict[str, NDArray[Any]] = {name: np.empty(shape, kind) for name, kind in kinds.items()}
-    decode: dict[str, Any] = {"status": _words, "message": messages.take}
+    decode: dict[str, Any] = {"status": _words} | {name: own.take for name, own in texts.items()}
     height = max(1, BLOCK // shape[2])
     depth = max(1, height // shape[1])
     for name, array in arrays.items():
-        source = stored.variables["message_id" if name == "message" else name]
+        source = stored.variables[f"{name}_id" if name in texts else name]
         for scenario in range(0, shape[0], depth):
             for replicate in range(0, shape[1], height):
                 part = slice(scenario, scenario + depth), slice(replicate, replicate + height)
@@ -178,10 +206,11 @@ def _in_memory(stored: xr.Dataset) -> xr.Dataset:
 def _on_disk(stored: xr.Dataset) -> xr.Dataset:
     width = block_width(stored.sizes["replicate"], stored.sizes["target"])
     lazy = stored.chunk(scenario=1, replicate=-1, target=width, letter=-1)
-    arrays = {name: lazy[name].data for name in (*FLOATS, "at_bound")}
+    arrays = {name: lazy[name].data for name in _numbers(stored)}
     text = np.empty((0, 0, 0), object)
     arrays["status"] = lazy["status"].data.map_blocks(_words, drop_axis=3, meta=text)
-    arrays["message"] = lazy["message_id"].data.map_blocks(_messages(stored).take, meta=text)
+    for name, own in _texts(stored).items():
+        arrays[name] = lazy[f"{name}_id"].data.map_blocks(own.take, meta=text)
     results = _with_cells(stored, arrays)
     results.set_close(stored.close)
     return results
@@ -192,4 +221,8 @@ def _with_cells(stored: xr.Dataset, arrays: Mapping[str, Any]) -> xr.Dataset:
     attrs = {
         key: value.item() if isinstance(value, np.generic) else value for key, value in stored.attrs.items()
     }
-    return xr.Dataset({name: (DIMS, array) for name, array in arrays.items()}, coords, attrs)
+    results = xr.Dataset({name: (DIMS, array) for name, array in arrays.items()}, coords, attrs)
+    for name in arrays.keys() & TEXTS:
+        if examples := stored[f"{name}_id"].attrs.get("examples"):
+            results[name].attrs["examples"] = examples
+    return results

@@ -5,8 +5,8 @@ import pandas as pd
 import xarray as xr
 
 from simtest.results.cells import ABSENT, OK, Cells, read, spans, standard
-from simtest.results.layout import COLUMNS, COUNTS, STATUS_WORDS, TARGET
-from simtest.results.measures import MEASURES, MISSING
+from simtest.results.layout import COLUMNS, COUNTS, STATUS_WORDS, TARGET, WARNED_COUNTS
+from simtest.results.measures import MEASURES, MISSING, by_warning
 
 
 def summarise(results: xr.Dataset) -> xr.Dataset:
@@ -22,8 +22,10 @@ def summarise(results: xr.Dataset) -> xr.Dataset:
             for span in spans(results):
                 for target, cells in enumerate(read(results, scenario, span), span.start):
                     rows[target] = _row(cells, is_test=quantities[target] == "p_value")
+    # Counts are whole numbers, unless some are unknown.
+    known = [name for name in WARNED_COUNTS if not np.isnan(table[..., COLUMNS.index(name)]).any()]
     variables = {
-        name: (("scenario", "target"), table[..., column].astype(int if name in COUNTS else float))
+        name: (("scenario", "target"), table[..., column].astype(int if name in (*COUNTS, *known) else float))
         for column, name in enumerate(COLUMNS)
     }
     coords = {name: coord.variable for name, coord in results.coords.items() if "replicate" not in coord.dims}
@@ -39,7 +41,7 @@ def _row(cells: Cells, is_test: bool) -> list[float]:
     row.append(truth[0] + (truth - truth[0]).mean() if len(truth) else np.nan)  # exact if it is constant
     for name, measure in MEASURES.items():
         row += measure(sample) if is_test or name != "rejection_rate" else MISSING
-    return row
+    return row + by_warning(sample, cells.numbers["warned"][ok])
 
 
 def summary_table(summary: xr.Dataset) -> pd.DataFrame:

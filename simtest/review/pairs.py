@@ -5,6 +5,7 @@ import pandas as pd
 
 from simtest.contracts.fit import LEVEL
 from simtest.results import paired
+from simtest.results.layout import TEXTS
 from simtest.review.draws import MOST_VALUES
 from simtest.review.study import Study
 from simtest.review.verdicts import critical_t, detectable
@@ -16,7 +17,7 @@ def pair(study: Study, cells: pd.DataFrame, a: str, b: str) -> pd.DataFrame:
     """`simtest.results.paired` for the unpooled `cells` that both have, with each target's name and truth."""
     own = cells[cells["estimator"].isin([a, b]) & cells["bias"].notna()]
     results = study.results.isel(target=np.unique(own["targets"].map(min)).astype(int))
-    results = results.drop_vars("message", errors="ignore")
+    results = results.drop_vars(TEXTS, errors="ignore")
     if results["estimate"].size <= 4 * MOST_VALUES:  # one pass over a file, and not one for each cell
         results = results.compute(scheduler="synchronous")
     table = paired(results, a, b)

@@ -11,8 +11,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from simtest.contracts.quantities import QUANTITIES
-from simtest.results.layout import FORMAT_VERSION, STATUS_WORDS, factor_coordinate
-from simtest.results.netcdf import Block, write_results
+from simtest.results.layout import FORMAT_VERSION, STATUS_WORDS, TEXTS, factor_coordinate
+from simtest.results.netcdf import Block, Texts, write_results
 from simtest.runner.batch import NUMBERS, OK, Batch, read_batch
 from simtest.runner.folder import RunFolder
 from simtest.study.experiment import Experiment, Method
@@ -39,7 +39,7 @@ def assemble(
     by_method = {method.label: _targets(method, anywhere, named) for method in experiment.methods}
     targets = [target for own in by_method.values() for target in own]
     columns = {target: column for column, target in enumerate(targets)}
-    messages = {"": 0}
+    texts = {name: Texts() for name in TEXTS}
 
     def blocks() -> Iterator[Block]:
         for row, scenario in enumerate(scenarios):
@@ -49,10 +49,14 @@ def assemble(
                 own = by_method[method.label]
                 expected[method.label] = [columns[t] for t in [t for t in own if t in given[scenario]] or own]
             for span, batch in batches(scenario):
-                yield Block(row, span.start, _cells(batch, expected, targets, messages))
+                for name, remarks in batch.remarks.items():
+                    for label, kind, message, at in remarks.examples:
+                        example = message, experiment.scenarios[scenario].name, span[at]
+                        texts[name].examples.setdefault((label, kind), example)
+                yield Block(row, span.start, _cells(batch, expected, targets, texts))
 
     frame = _frame(experiment, scenarios, replicates, targets, folder)
-    write_results(path, frame, blocks(), messages)
+    write_results(path, frame, blocks(), texts)
 
 
 def _any(batch: Batch, cells: NDArray[np.bool_]) -> set[Target]:
@@ -76,9 +80,9 @@ def _natural(label: str) -> tuple[Any, ...]:
 
 
 def _cells(
-    batch: Batch, expected: Mapping[str, list[int]], targets: Sequence[Target], messages: dict[str, int]
+    batch: Batch, expected: Mapping[str, list[int]], targets: Sequence[Target], texts: Mapping[str, Texts]
 ) -> dict[str, NDArray[Any]]:
-    """The variables of the results for one batch. New messages are added to `messages`."""
+    """The variables of the results for one batch. New text is added to `texts`."""
     shape = len(batch.outcome), len(targets)
     numbers, truth = np.full((*shape, len(NUMBERS)), np.nan), np.full(shape, np.nan)
     outcomes = [*batch.outcomes, NOT_GIVEN, ("", "")]
@@ -86,7 +90,9 @@ def _cells(
     is_ok = np.array([pair == OK for pair in outcomes])
     at = {target: column for column, target in enumerate(batch.targets)}
     true_at = {key: column for column, key in enumerate(batch.truths)}
+    owner = np.zeros(len(targets), int)
     for estimator, columns in expected.items():
+        owner[columns] = batch.estimators.index(estimator)
         fit = batch.outcome[:, batch.estimators.index(estimator)]
         for column in columns:
             target = targets[column]
@@ -97,17 +103,17 @@ def _cells(
             outcome[:, column] = np.where(
                 is_ok[fit] & np.isnan(numbers[:, column, 0]), len(outcomes) - 2, fit
             )
-    used, first = np.unique(outcome, return_index=True)
-    codes = np.zeros(len(outcomes), np.int32)
-    for position in used[np.argsort(first)]:
-        codes[position] = messages.setdefault(outcomes[position][1], len(messages))
     cells: dict[str, NDArray[Any]] = {name: numbers[..., i] for i, name in enumerate(NUMBERS)}
+    for name, remarks in batch.remarks.items():
+        said = np.where(is_ok[outcome], remarks.said[:, owner], len(remarks.texts))
+        cells[name] = texts[name].coded([*remarks.texts, ""], said)
     status = np.array([STATUS_WORDS.index(word) for word, _ in outcomes], np.int8)[outcome]
     return cells | {
         "at_bound": cells["at_bound"] == 1,
         "truth": truth,
         "status": status,
-        "message": codes[outcome],
+        "message": texts["message"].coded([message for _, message in outcomes], outcome),
+        "warned": np.where(is_ok[outcome] & batch.has_remarks, cells["warnings"] > 0, -1).astype(np.int8),
     }
 
 

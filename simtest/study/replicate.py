@@ -27,6 +27,7 @@ class Record(NamedTuple):
     outcomes: dict[str, tuple[str, str]]  # estimator: status, message
     rows: dict[tuple[str, str, str, str], tuple[float, ...]]  # estimator, quantity, label, unit: numbers
     truth: dict[tuple[str, str], float]  # by quantity and label
+    remarks: dict[str, tuple[list[tuple[str, str]], list[str]]]  # estimator: (code, message)s, notes
 
 
 class Trial:
@@ -63,7 +64,7 @@ class Trial:
         return fits
 
     def record(self, fits: Mapping[str, Fit], truth: Truth) -> Record:
-        record = Record({}, {}, {})
+        record = Record({}, {}, {}, {})
         for label, fit in fits.items():
             method = self.methods[label]
             rows = [row for row in fit.rows if method.keeps(row.quantity)]
@@ -72,7 +73,10 @@ class Trial:
                 numbers = row.estimate, row.se, row.lower, row.upper, row.at_bound
                 record.rows[label, row.quantity, row.label, row.unit] = numbers
                 record.truth[row.quantity, row.label] = true_value(truth, row.quantity, row.label)
-            if fit.status != "ok":
+            if fit.status == "ok":
+                warnings = [(_one_line(w.code) or "other", _one_line(w.message)) for w in fit.warnings]
+                record.remarks[label] = warnings, list(filter(None, map(_one_line, fit.notes)))
+            else:
                 record.truth.update(self._truth_missed(label, truth))
         return record
 

@@ -15,6 +15,7 @@ import ctypes, os, random, time
 import numpy as np
 import simtest
 from simtest import Estimate, Fit
+from simtest.toolkit import Notes
 
 
 class Stock(simtest.Settings):
@@ -57,6 +58,18 @@ def plain(data, reporting: float = 1.0, trouble: str = "", at: int = -1):
 def monthly(data, F=None):
     rows = [Estimate("F", value, label=month) for month, value in F.items()]
     return Fit(rows[::-1] + [Estimate("Z", 2.0)] * (int(data.notes[1]) % 2))
+
+
+def wary(data):
+    # Right in even replicates and 50% high in odd ones, of which it doubts two in three.
+    replicate, notes = int(data.notes[1]), Notes()
+    notes.append(f"{replicate * 700:,} tags were left out, from months {', '.join('123'[: replicate % 3 + 1])}")
+    if replicate % 6 in (1, 3):
+        notes.warn("poor_fit", f"P is 0.00{replicate}")
+    if replicate in (3, 4):
+        notes.warn("trend", "<b>returns</b> fall")
+    status = "not_converged" if replicate == 9 else "ok"
+    return Fit([Estimate("M", 1.5 if replicate % 2 else 1.0)], status=status, notes=notes)
 
 
 def careless(data):
