@@ -5,7 +5,7 @@ Define a model once, at the top of a file, so that it is compiled once for each 
 
 from simtest.engine.arrays import Array, Arrays
 from simtest.engine.compiled import compiled
-from simtest.engine.densities import POISSON_LIMIT, negative_binomial_nll, normal_nll
+from simtest.engine.densities import POISSON_LIMIT, log_mean_alive, negative_binomial_nll, normal_nll
 from simtest.engine.models import Blocks, Effects, IndividualEffects, Likelihood, RandomEffects, Scoring
 from simtest.engine.padding import padded, padded_size
 from simtest.engine.parameters import Parameter
@@ -24,6 +24,7 @@ __all__ = [
     "Scoring",
     "Solution",
     "compiled",
+    "log_mean_alive",
     "negative_binomial_nll",
     "normal_nll",
     "padded",

@@ -23,6 +23,7 @@ from simtest.engine.problem import EXACT, INNER_ITERATIONS, Point, Problem
 
 FEW = 48  # local parameters, up to which the parameters' Hessian is kept as a plain matrix
 UNCOUPLED = Coupling(1, np.zeros((1, 0), dtype=int), np.zeros((1, 0), dtype=bool))
+_NO_POINT = Point.plain(math.nan, np.zeros(0), np.zeros((0, 0)))
 
 
 class Derivatives(NamedTuple):
@@ -105,21 +106,23 @@ class BlockProblem(Problem):
         code = self._codes.get((shape, formula), arguments, lambda: Code(program, arguments, shape))
         return jax.tree.map(lambda rows: rows[: self._count], code.run("each", program, *arguments))
 
-    def evaluate(self, x: Vector, effects: Vector, slack: float = EXACT) -> Point:
+    def evaluate(self, x: Vector, effects: Vector, slack: float = EXACT, ceiling: float = np.inf) -> Point:
         self.evaluations += 1
         if not effects.size:
             found = self._derivatives(packed := self._packed(x, effects))
             return Point(found.value, *self._curvature(packed, found, None), effects, effects)
         mode = self._mode(x, effects, slack)
         if mode is None:
-            return Point.plain(math.nan, np.zeros(len(x)), np.zeros((len(x), len(x))))
+            return _NO_POINT
         u, found, factor, remaining = mode
         packed, left = self._packed(x, u), float(-found.by_effect @ remaining)
+        objective = found.value + factor.half_log_determinant - u.size * LOG_ROOT_2PI
+        if objective - left - math.sqrt(left * u.size) > ceiling:
+            return _NO_POINT
         _, curvature = self._curvature(packed, found, factor)
         by_parameter, by_effect = self._laplace_slopes(packed, np.zeros(len(packed)), factor)
         gradient, shift = by_parameter + curvature.pulled(by_effect), -factor.solve(by_effect)
-        # The last term is what f and ½ ln|H| would change on the rest of the way to the mode.
-        objective = found.value + factor.half_log_determinant - u.size * LOG_ROOT_2PI
+        # What f and ½ ln|H| would change on the rest of the way to the mode.
         objective += float(by_effect @ remaining) + left / 2
 
         def change(move: Vector) -> Vector:
@@ -243,6 +246,6 @@ def _own_variables(
 
 def _batches(count: int, width: int) -> tuple[int, int]:
     """The blocks in a batch, and in all. Few sizes are used, since each is compiled."""
-    batch = 1 << min(max(int(math.log2(2**14 / width**2)), 0), 10)
+    batch = 1 << min(max(int(math.log2(2**14 / width**2)), 0), 6)
     size = padded_size(max(count, 8), steps=2)
     return (size, size) if size <= batch else (batch, batch * (padded_size(-(-count // batch), steps=4)))

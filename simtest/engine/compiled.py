@@ -132,7 +132,12 @@ def _shaped(shape: tuple[int, ...], dtype: np.dtype) -> jax.core.ShapedArray:
 
 
 def _jit(function: Callable[..., Tree]) -> jax.stages.Wrapped:
-    return jax.jit(lambda *arguments: function(*arguments), in_shardings=_place(), out_shardings=_place())
+    def simtest_program(
+        *arguments: Tree,
+    ) -> Tree:  # the name is in the key of JAX's cache, so none is found there
+        return function(*arguments)
+
+    return jax.jit(simtest_program, in_shardings=_place(), out_shardings=_place())
 
 
 def _place() -> jax.sharding.Sharding:

@@ -37,6 +37,10 @@ class Dense:
     conditional: Factor | None = None  # of the Hessian of effects that blocks share
 
     @property
+    def size(self) -> int:
+        return len(self.matrix)
+
+    @property
     def border(self) -> Integers:
         return np.arange(len(self.matrix))
 
@@ -98,13 +102,13 @@ class Bordered:
     conditional: Factor | None
 
     @cached_property
-    def _size(self) -> int:
+    def size(self) -> int:
         """The number of parameters."""
         return self.rows.shape[1] - (self.conditional.band.size if self.conditional else 0)
 
     @property
     def _local(self) -> Integers:
-        return self.inner[: self._size - len(self.border)]
+        return self.inner[: self.size - len(self.border)]
 
     def diagonal(self) -> Vector:
         """For local parameters, it is that with the effects held."""
@@ -112,9 +116,9 @@ class Bordered:
         diagonal[self.inner] = self.values[self.band.diagonal]
         diagonal[self.border] = self.rows[:, self.border].diagonal()
         if self.conditional:
-            mixed = self.rows[:, self._size :].T
+            mixed = self.rows[:, self.size :].T
             diagonal[self.border] -= np.sum(mixed * self.conditional.solve(mixed), axis=0)
-        return diagonal[: self._size]
+        return diagonal[: self.size]
 
     def total(self) -> float:
         return self.values[:-1].sum() + self.rows.sum()
@@ -130,20 +134,20 @@ class Bordered:
         return product
 
     def times(self, move: Vector) -> Vector:
-        return self._joint(move, self.follow(move))[: self._size]
+        return self._joint(move, self.follow(move))[: self.size]
 
     def follow(self, move: Vector) -> Vector:
         if not self.conditional:
             return np.zeros(0)
-        return -self.conditional.solve(self._joint(move, np.zeros(self.conditional.band.size))[self._size :])
+        return -self.conditional.solve(self._joint(move, np.zeros(self.conditional.band.size))[self.size :])
 
     def pulled(self, by_effect: Vector) -> Vector:
         assert self.conditional
-        return -self._joint(np.zeros(self._size), self.conditional.solve(by_effect))[: self._size]
+        return -self._joint(np.zeros(self.size), self.conditional.solve(by_effect))[: self.size]
 
     def plus(self, chosen: Integers, rows: Vector, diagonal: Vector | None = None) -> Self:
         whole, values = self.rows.copy(), self.values
-        whole[np.searchsorted(self.border, chosen), : self._size] += rows
+        whole[np.searchsorted(self.border, chosen), : self.size] += rows
         if diagonal is not None:
             values = values.copy()
             values[self.band.diagonal[: len(self._local)]] += diagonal[self._local]
@@ -153,10 +157,10 @@ class Bordered:
         outer, hessian, scale, inner, moving, factor, slopes = self.reduced(free)
         assert factor
         step = np.zeros(self.rows.shape[1])
-        own = np.concatenate([gradient, step[self._size :]])[inner] * moving
+        own = np.concatenate([gradient, step[self.size :]])[inner] * moving
         step[outer] = _downhill(hessian, scale, gradient[outer] + own @ slopes)
         step[inner] = (slopes @ step[outer] - factor.solve(own)) * moving
-        return step[: self._size]
+        return step[: self.size]
 
     def reduced(self, free: Mask) -> Reduced:
         moving = np.ones(len(self.inner), dtype=bool)

@@ -7,11 +7,12 @@ curvature comes with every evaluation, and a fit needs about ten.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from simtest.engine.arrays import Mask, Vector
-from simtest.engine.curvature import Curvature, root_of
+from simtest.engine.arrays import Integers, Mask, Vector
+from simtest.engine.curvature import Bordered, Curvature, root_of
 from simtest.engine.problem import EXACT, Point, Problem
 
 ITERATIONS = 300
@@ -40,6 +41,19 @@ class Optimum:
         return self.distance < 1e-5
 
 
+class Missing(NamedTuple):
+    """Curvature to add: whole rows for the parameters of the border, and the diagonal for the others."""
+
+    border: Integers
+    rows: Vector
+    diagonal: Vector
+
+    @classmethod
+    def none(cls, curvature: Curvature) -> "Missing":
+        border, size = curvature.border, curvature.size
+        return cls(border, np.zeros((len(border), size)), np.zeros(size))
+
+
 def broke_down(problem: Problem, optimum: Optimum) -> bool:
     """Where two modes of the effects meet, ½ ln|H| falls without limit, and so does the objective."""
     return not problem.exact_curvature and optimum.distance > 1e3
@@ -51,11 +65,13 @@ def minimise(problem: Problem, x: Vector, fixed: Mask, effects: Vector) -> Optim
     point = problem.evaluate(x, effects, ROUGH)
     if not _finite(point):
         return Optimum(x, point, ~fixed, np.inf)
-    border = point.curvature.border
-    missing = None  # learns the border's rows of the curvature that the Laplace term adds
+    missing = None  # learns the curvature that the Laplace term adds
     longest = np.where(space.linked, LONGEST_LINKED_STEP, np.inf)
     for _ in range(ITERATIONS):
-        curvature = point.curvature if missing is None else point.curvature.plus(border, missing)
+        curvature = point.curvature if missing is None else point.curvature.plus(*missing)
+        if isinstance(curvature, Bordered):
+            # Among many parameters a few are always far from a parabola. This curbs them, and not all the step.
+            curvature = curvature.plus(*Missing.none(curvature)[:2], np.abs(point.gradient) / longest)
         step, free = _bounded_step(curvature, point.gradient, x <= space.lower, x >= space.upper, fixed)
         distance = float(-point.gradient @ step)
         if problem.evaluations > last:
@@ -128,21 +144,31 @@ def _descend(
         effects = point.mode
         if effects.size:
             effects = effects + point.curvature.follow(target - x).clip(-1, 1)
-        trial = problem.evaluate(target, effects, min(max(-1e-3 * slope, EXACT), ROUGH))
-        if trial.objective <= point.objective + 1e-4 * slope and _finite(trial):
+        ceiling = point.objective + 1e-4 * slope
+        trial = problem.evaluate(target, effects, min(max(-1e-3 * slope, EXACT), ROUGH), ceiling)
+        if trial.objective <= ceiling and _finite(trial):
             return target, trial
     return None
 
 
-def _secant(move: Vector, before: Point, after: Point, missing: Vector | None, free: Mask) -> Vector | None:
-    """`missing`, with the symmetric rank-one update that explains the change in gradient which it does not."""
-    border, learnt = after.curvature.border, 0.0 if missing is None else missing
-    known = after.curvature if missing is None else after.curvature.plus(border, 2 * missing)
-    residual = (
-        after.gradient - before.gradient - (before.curvature.times(move) + known.times(move)) / 2
-    ) * free
-    scale = root_of((before.curvature.diagonal() + known.diagonal()) / 2)
+def _secant(move: Vector, before: Point, after: Point, missing: Missing | None, free: Mask) -> Missing:
+    """`missing`, updated to explain the change in gradient that it and the curvature do not.
+
+    The border gets the symmetric rank-one update, and each other parameter its own quotient, if it moved enough.
+    """
+    border, rows, diagonal = missing or Missing.none(after.curvature)
+    explained = (before.curvature.times(move) + after.curvature.times(move)) / 2 + diagonal * move
+    residual = (after.gradient - before.gradient - explained - move[border] @ rows) * free
+    scale = root_of(after.curvature.diagonal() + diagonal)
+    if len(border) < len(move):
+        outside = np.ones(len(move), dtype=bool)
+        outside[border] = False
+        diagonal = diagonal + outside * residual * move / (move**2 + 0.1 * np.max(move**2))
+        residual[outside] = 0
+    scale[border] = root_of(scale[border] ** 2 + np.abs(rows[:, border].diagonal()))
     overlap, unexplained, length = residual @ move, residual / scale, move * scale
-    if overlap**2 <= 1e-4 * (unexplained @ unexplained) * (length @ length):
-        return missing
-    return learnt + residual[border, None] * (residual / overlap)
+    if overlap**2 > (1e-4 if len(border) == len(move) else 1e-2) * (unexplained @ unexplained) * (
+        length @ length
+    ):
+        rows = rows + residual[border, None] * (residual / overlap)
+    return Missing(border, rows, diagonal)

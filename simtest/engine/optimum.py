@@ -11,7 +11,7 @@ from simtest.engine.uncertainty import Uncertainty
 
 SINGULAR = 1e-6  # smallest eigenvalue of the Hessian with a unit diagonal
 SADDLE = -1e-3
-PROBES = 3  # differences that the local parameters share
+PROBES = 3  # most differences that the local parameters share; a dozen do with one
 
 
 def checked(problem: Problem, optimum: Optimum) -> Uncertainty:
@@ -95,8 +95,9 @@ def _whole_curvature(problem: Problem, optimum: Optimum) -> Curvature:
     rows = np.array([missing(1.0 * (np.arange(size) == k)) for k in shared]).reshape(-1, size)
     rows[:, shared] = (rows[:, shared] + rows[:, shared].T) / 2
     diagonal = np.zeros(size)
-    for first in range(min(PROBES, len(elements))):
-        direction, together = np.zeros(size), elements[first::PROBES]
+    probes = min(-(-len(elements) // 16), PROBES)
+    for first in range(probes):
+        direction, together = np.zeros(size), elements[first::probes]
         direction[together] = (-1.0) ** np.arange(
             len(together)
         )  # so that what neighbours add tends to cancel

@@ -43,7 +43,7 @@ class PlainProblem(Problem):
         (value, gradient), hessian = _second_order(self._nll, self.space.layout, x, data)
         return jnp.concatenate([value[None], gradient, hessian().ravel()])
 
-    def evaluate(self, x: Vector, effects: Vector, slack: float = EXACT) -> Point:
+    def evaluate(self, x: Vector, effects: Vector, slack: float = EXACT, ceiling: float = np.inf) -> Point:
         self.evaluations += 1
         found, size = self._code.run("plain", self._program, x, self._data), len(x)
         return Point.plain(float(found[0]), found[1 : size + 1], found[size + 1 :].reshape(size, size))
@@ -100,7 +100,7 @@ class IndividualProblem(Problem):
     def _program(self, *arguments: Tree) -> tuple[jax.Array, ...]:
         return tuple(self._formulas.marginal(*arguments))
 
-    def evaluate(self, x: Vector, effects: Vector, slack: float = EXACT) -> Point:
+    def evaluate(self, x: Vector, effects: Vector, slack: float = EXACT, ceiling: float = np.inf) -> Point:
         found = self._marginal(x, effects, INNER_ITERATIONS)
 
         def nearby(move: Vector) -> Vector:

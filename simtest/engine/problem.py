@@ -43,8 +43,11 @@ class Problem(ABC):
         self.evaluations = 0
 
     @abstractmethod
-    def evaluate(self, x: Vector, effects: Vector, slack: float = EXACT) -> Point:
-        """The objective, with the search for the effects' mode started at `effects` and ended within `slack`."""
+    def evaluate(self, x: Vector, effects: Vector, slack: float = EXACT, ceiling: float = np.inf) -> Point:
+        """The objective, with the search for the effects' mode started at `effects` and ended within `slack`.
+
+        An objective above `ceiling` is of no use, and may be given as NaN.
+        """
 
     def by_block(self, formula: Callable[..., Tree], x: Vector, effects: Vector) -> Tree:
         raise TypeError("by_block is for a model of Blocks or RandomEffects")

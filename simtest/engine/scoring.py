@@ -39,7 +39,7 @@ class ScoringProblem(Problem):
             None  # where the information was worked out, and its value
         )
 
-    def evaluate(self, x: Vector, effects: Vector, slack: float = EXACT) -> Point:
+    def evaluate(self, x: Vector, effects: Vector, slack: float = EXACT, ceiling: float = np.inf) -> Point:
         self.evaluations += 1
         objective, gradient = self._code.run("slope", self._slope, x, self._data)
         if self._known is None or not np.abs(x - self._known[0]).max() < STALE:

@@ -1,35 +1,21 @@
 """Tag attrition with monthly F as a random effect."""
 
 from contextlib import suppress
-from typing import Any
+from functools import cache
 
-import jax.numpy as jnp
 import numpy as np
+from numpy.typing import ArrayLike
 
-from simtest.contracts.errors import FitFailure, NoData
-from simtest.contracts.estimator import estimator
-from simtest.contracts.fit import Fit
-from simtest.contracts.observations import Observations
-from simtest.contracts.settings import setting
-from simtest.engine import Effects, Parameter, RandomEffects, Solution, padded, padded_size
-from simtest.engine.densities import POISSON_LIMIT, negative_binomial_constant, negative_binomial_kernel
-from simtest.toolkit import Notes, TagSettings, TagTable, tabulate_tags
+from simtest import Fit, NoData, Observations, estimator, setting
+from simtest.engine import POISSON_LIMIT, Effects, Solution
+from simtest.toolkit import FitFailure, Floats, Notes, TagSettings, TagTable, tabulate_tags
 from simtest.units import Duration, Rate
 
-from ...common.arrays import Arrays, Floats
-from ..monthly_F import (
-    MULTIPLIER_BOUNDS,
-    F_rows,
-    Start,
-    deviations_nll,
-    fitted_recaptures,
-    level_profiles,
-    log_recaptures,
-    optima_table,
-    starting_values,
-)
+from .model import MODEL, log_recaptures
+from .report import F_rows, level_profiles, optima_table
+from .starts import PAPERS_DISPERSION, first_start, in_doubt, other_starts, with_papers_dispersion
 
-PAPERS_DISPERSION = 25.0  # the paper gives no θ, but its estimates are approached with this one
+ADVICE = "Check M and the time that tags take to mix, or fix mixing_multiplier or dispersion"
 
 
 class AttritionSettings(TagSettings):
@@ -47,24 +33,6 @@ class AttritionSettings(TagSettings):
         False,
         "Give F at the random effects' modes with plain Wald intervals, and move releases to their month's start",
     )
-
-
-def log_expected(multiplier: Any, log_F: Any, group: Arrays, xp: Any = jnp) -> Any:
-    """Log of a group's expected reported recaptures in each period at liberty. Rates are per period."""
-    log_F = log_F + group["log_effort"] + group["unmixed"] * xp.log(multiplier)
-    return log_recaptures(group["log_start"], log_F, group["other_loss"], xp)
-
-
-def _recaptures(p: Arrays, log_F: Any, group: Arrays, data: Arrays) -> Any:
-    log_mean = log_expected(p["mixing_multiplier"][group["number"]], log_F, group)
-    return group["observed"] * negative_binomial_kernel(group["recaptured"], log_mean, p["dispersion"])
-
-
-def _constants(p: Arrays, data: Arrays) -> Any:
-    return negative_binomial_constant(data["recaptured"], p["dispersion"])
-
-
-MODEL = RandomEffects(_recaptures, deviations_nll, _constants)
 
 
 @estimator(
@@ -98,51 +66,26 @@ def attrition(data: Observations, settings: AttritionSettings) -> Fit:
         data, settings, notes, pooled=settings.pool_groups, from_start=settings.as_published
     )
     effort = table.effort() if settings.effort else np.ones(table.periods)
-    if unknown := int(np.isnan(effort).sum()):
-        notes.append(
-            f"F and its mean leave out {unknown} periods that have no tags at large and no effort given."
-        )
     if settings.mixing_multiplier is None and not table.recaptured[table.mixed].any():
         raise NoData("there are no recaptures after the mixing period")
-    if unseen := table.periods - len(np.unique(table.period)):
-        notes.append(
-            f"No tags are followed in {unseen} of the {table.periods} periods; their F is the model's average."
-        )
     if "tag_type" in data.releases and data.releases["tag_type"].nunique() > 1:
         notes.append("All types of tag are taken to have the same loss and reporting.")
-    groups = _groups(table, effort, settings)
-    start = starting_values(table, groups)
-    index = padded(table.period, len(start.multiplier))
-    free_multiplier = settings.mixing_multiplier is None
-    parameters = {
-        "level": Parameter(start.level, link="log"),
-        "F_sigma": Parameter(start.sigma, 0.01, 5, "log"),
-        "dispersion": Parameter(
-            settings.dispersion or POISSON_LIMIT, 0.01, POISSON_LIMIT, "size", settings.dispersion is not None
-        ),
-        "mixing_multiplier": Parameter(
-            start.multiplier if free_multiplier else np.full(len(index), settings.mixing_multiplier),
-            *MULTIPLIER_BOUNDS,
-            link="log",
-            fixed=~(groups["observed"] * groups["unmixed"]).any(axis=1) | (not free_multiplier),
-            labels=table.groups,
-        ),
-    }
+    groups, known = _groups(table, effort), {"M": settings.M, "reporting": table.reporting}
+    parameters, start = first_start(
+        table, groups, settings.M, settings.mixing_multiplier, settings.dispersion
+    )
+    effects = Effects(start, groups, table.period)
 
+    @cache
     def expected(solution: Solution) -> Floats:
-        multiplier = solution.values["mixing_multiplier"][:, None]
-        return np.exp(log_expected(multiplier, solution.effects[index], groups, np)) * groups["observed"]
+        return np.exp(solution.by_block(log_recaptures)) * groups["observed"]
 
-    def restarts(first: Solution | None) -> list[dict[str, Any]]:
-        if first is not None and not _in_doubt(
-            first.values["dispersion"], groups["recaptured"], expected(first)
-        ):
+    def restarts(first: Solution | None) -> list[dict[str, ArrayLike]]:
+        if first and not in_doubt(first.values["dispersion"], table.recaptured, expected(first)):
             return []
-        return _other_starts(start, settings.M * table.lengths[0] / np.nanmean(effort))
+        return other_starts(parameters, start, settings.M * table.lengths[0] / np.nanmean(effort))
 
-    counts, effects = {"recaptured": groups["recaptured"]}, Effects(start.log_F, groups, index)
-    advice = "Check M and the time that tags take to mix, or fix mixing_multiplier or dispersion"
-    solution = MODEL.fit(parameters, counts, effects, alternatives=restarts, advice=advice)
+    solution = MODEL.fit(parameters, known, effects, alternatives=restarts, advice=ADVICE)
     # With rival optima the likelihood is far from the quadratic on which the corrections rest.
     rivals = any(other.objective < solution.objective + 3 for other in solution.optima[1:])
     if rivals and not settings.as_published:
@@ -150,64 +93,51 @@ def attrition(data: Observations, settings: AttritionSettings) -> Fit:
             "So close are the optima that F is given at the effects' modes, with plain Wald intervals."
         )
     rows = F_rows(solution, table, effort, by_effort=settings.effort, plug_in=settings.as_published or rivals)
-    rows += solution.estimates("dispersion") + solution.estimates("mixing_multiplier", labels=table.groups)
+    rows += solution.estimates("dispersion") + solution.estimates("mixing_multiplier")
+    fitted, size = expected(solution), solution.values["dispersion"]
+    _note_gaps(table, effort, solution.effects, fitted, notes)
     tables = {
-        "fitted": lambda: fitted_recaptures(table, expected(solution), solution.values["dispersion"]),
+        "fitted": lambda: table.fitted(fitted, fitted + fitted**2 / size),
         "profiles": lambda: level_profiles(solution, table, by_effort=settings.effort),
     }
-    if len(solution.optima) > 1:
-        optima = list(solution.optima)
-        if settings.dispersion is None and solution.values["dispersion"] < PAPERS_DISPERSION:
+    if len(optima := list(solution.optima)) > 1:
+        if settings.dispersion is None and size < PAPERS_DISPERSION:
             # Optima that all blame θ for the scatter can agree with each other, and hide how much F depends on it.
-            held = parameters | {"dispersion": Parameter(PAPERS_DISPERSION, link="size", fixed=True)}
             with suppress(FitFailure):
-                optima.append(MODEL.fit(held, counts, effects))
+                optima.append(MODEL.fit(with_papers_dispersion(parameters), known, effects))
                 notes.append(
                     f"The last of the optima holds dispersion at {PAPERS_DISPERSION:g}, for comparison."
                 )
-        tables["optima"] = optima_table(optima, table, effort)
+        tables["optima"] = lambda: optima_table(optima, table, effort)
     return solution.to_fit(rows, notes, tables)
 
 
-def _groups(table: TagTable, effort: Floats, settings: AttritionSettings) -> dict[str, Any]:
-    """What the likelihood knows of each release group, padded with groups that are never observed."""
-    log_kept = table.log_kept
+def _groups(table: TagTable, effort: Floats) -> dict[str, Floats]:
+    """What the model knows of each release group."""
     met = np.nan_to_num(effort[table.period]) * table.years / table.lengths[0]
-    size = padded_size(max(len(table.groups), 8), steps=2 if len(table.groups) < 32 else 8)
     return {
-        "number": np.arange(size),
-        "recaptured": padded(table.recaptured, size, 0),
-        "observed": padded(1.0 * (met > 0), size, 0),
-        "unmixed": padded(1.0 * ~table.mixed, size, 0),
-        "log_effort": padded(np.log(np.maximum(met, 1e-100)), size),
-        "other_loss": padded(settings.M * table.years - np.diff(log_kept) + 1e-12, size),
-        "log_start": padded(np.log(table.released * table.reporting)[:, None] + log_kept[:, :1], size),
+        "released": table.released,
+        "recaptured": table.recaptured,
+        "observed": 1.0 * (met > 0),
+        "unmixed": 1.0 * ~table.mixed,
+        "years": table.years,
+        "log_effort": np.log(np.maximum(met, 1e-100)),
+        "initial_loss": -table.log_kept[:, 0],
+        "chronic_loss": -np.diff(table.log_kept),
     }
 
 
-def _in_doubt(dispersion: float, recaptured: Floats, expected: Floats) -> bool:
-    """Whether the fit is so poor that another optimum is likely.
-
-    Tags that vanish faster than M explains can be put down to a small θ, or to a high F that fishes them out.
-    """
-    scatter = np.sum((recaptured - expected) ** 2) / np.sum(expected + expected**2 / dispersion)
-    return bool(dispersion < 5 or scatter > 2)
-
-
-def _other_starts(start: Start, level_of_M: float) -> list[dict[str, Any]]:
-    """Constant F at the level that the recaptures suggest, and at levels that would soon fish the tags out."""
-    return [
-        {
-            "level": level,
-            "effects": np.full(len(start.log_F), np.log(level)),
-            "F_sigma": sigma,
-            "dispersion": dispersion,
-            "mixing_multiplier": np.ones(len(start.multiplier)),
-        }
-        for level, sigma, dispersion in [
-            (start.level, 1.0, PAPERS_DISPERSION),
-            (level_of_M / 2, 0.3, 1.0),
-            (level_of_M, 1.0, 1.0),
-            (level_of_M * 2, 0.3, 1.0),
-        ]
-    ]
+def _note_gaps(table: TagTable, effort: Floats, effects: Floats, fitted: Floats, notes: Notes) -> None:
+    """Tell of the periods in F_mean that no tags, or no returns, speak for."""
+    counted = ~np.isnan(effort)
+    unseen = int(np.sum(counted & (table.by_period(table.years) == 0)))
+    told = f"No tags are followed in {unseen} of the {counted.sum()} periods; their F is the model's average."
+    if unseen > counted.sum() / 2:
+        notes.warn(
+            "no_returns", f"{told} So is most of F_mean: give the study's end, or fit its parts apart."
+        )
+    elif unseen:
+        notes.append(told)
+    # Tags at large are weighted by the effort that they met, since a closed season gives no returns.
+    per_effort = np.exp(effects[: table.periods])
+    table.mean(effort * per_effort / table.lengths, table.by_period(fitted * table.mixed) / per_effort)
