@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from simtest.conformance.api import check_estimator
     from simtest.contracts.errors import InputError, NoData, NotConverged, NotIdentifiable
-    from simtest.contracts.estimator import estimator
     from simtest.contracts.fit import Estimate, Fit, fitted_table
     from simtest.contracts.intervals import wald
     from simtest.contracts.observations import Observations
@@ -16,6 +15,7 @@ if TYPE_CHECKING:
     from simtest.files import read_data, write_data
     from simtest.fitting.api import fit
     from simtest.fitting.comparing import compare
+    from simtest.fitting.decorator import estimator
     from simtest.planning import design
     from simtest.results import open_results, summarise
     from simtest.runner import run
@@ -64,7 +64,7 @@ _HOMES = {
     "check_estimator": "conformance.api",
     "compare": "fitting.comparing",
     "design": "planning",
-    "estimator": "contracts.estimator",
+    "estimator": "fitting.decorator",
     "fit": "fitting.api",
     "fitted_table": "contracts.fit",
     "open_results": "results",

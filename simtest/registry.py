@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from simtest.contracts.errors import InputError, suggest
-from simtest.contracts.estimator import Estimator, estimator
+from simtest.contracts.estimator import Estimator, declared
 from simtest.contracts.operating_model import OperatingModel, operating_model
 
 ESTIMATORS = "simtest.estimators"
@@ -39,7 +39,7 @@ class UserCode:
         return members[self.function]
 
 
-Reference = str | UserCode | Callable[..., Any]
+Reference = str | UserCode | Estimator | Callable[..., Any]
 
 
 def names(group: str) -> list[str]:
@@ -72,7 +72,7 @@ def find_estimator(use: Reference) -> Estimator:
     found = _find(reference(use), ESTIMATORS, "estimator")
     if isinstance(found, OperatingModel):
         raise InputError(f"{found.name} is an operating model, not an estimator")
-    return found if isinstance(found, Estimator) else estimator()(found)
+    return found if isinstance(found, Estimator) else declared(found)
 
 
 def find_operating_model(use: Reference) -> OperatingModel:
@@ -85,7 +85,7 @@ def find_operating_model(use: Reference) -> OperatingModel:
 def _find(use: Reference, group: str, kind: str) -> Any:
     if isinstance(use, UserCode):
         return use.load()
-    if callable(use):
+    if isinstance(use, Estimator) or callable(use):
         return use
     if use not in _entry_points(group):
         raise InputError(f"no {kind} is named {use!r}; {suggest(use, names(group))}")

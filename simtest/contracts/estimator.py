@@ -52,12 +52,6 @@ class Estimator:
     def doc(self) -> str:
         return inspect.getdoc(self.function) or ""
 
-    def __call__(self, data: Observations, **settings: Any) -> Fit:
-        # Imported here since fitting builds on the contracts.
-        from simtest.fitting.api import fit
-
-        return fit(self, data, **settings)
-
     def check_data(self, data: Observations) -> None:
         """Raise MissingData unless the data have the columns that are needed."""
         faults = []
@@ -72,37 +66,28 @@ class Estimator:
         raise MissingData("; or else ".join(faults))
 
 
-def estimator(
-    *,
+def declared(
+    function: Callable[..., Fit],
     name: str | None = None,
     needs: Needs | Sequence[Needs] | None = None,
     gives: Iterable[str] | Mapping[str, str] = (),
     resample: SamplingUnit = "fish",
-) -> Callable[[Callable[..., Fit]], Estimator]:
-    """Declare a function `(data, **settings) -> Fit` to be an estimator.
-
-    Its further arguments, with their types and defaults, are its settings. `needs` lists columns by table,
-    or several such alternatives. `gives` names quantities of the catalogue, or maps new ones to their units.
-    `resample` is the independent unit, for bootstrap intervals.
-    """
-
-    def declare(function: Callable[..., Fit]) -> Estimator:
-        title = name or function.__name__.replace("_", "-")
-        if resample not in (valid := get_args(SamplingUnit)):
-            raise InputError(f"{title}: resample: unknown unit {resample!r}; {suggest(resample, valid)}")
-        alternatives = (needs or {},) if needs is None or isinstance(needs, Mapping) else tuple(needs)
-        for table in (table for option in alternatives for table in option if table not in TABLES):
-            raise InputError(f"{title}: needs: no table is named {table!r}; {suggest(table, TABLES)}")
-        arguments = tuple(inspect.signature(function).parameters)[1:]
-        hint = get_type_hints(function).get(arguments[0]) if len(arguments) == 1 else None
-        if inspect.isclass(hint) and issubclass(hint, Settings):
-            shared = issubclass(hint, EstimatorSettings)
-            settings: Any = hint if shared else type(hint.__name__, (hint, EstimatorSettings), {})
-            return Estimator(title, function, settings, None, alternatives, _units(title, gives), resample)
-        settings = settings_from_signature(function, EstimatorSettings)
-        return Estimator(title, function, settings, arguments, alternatives, _units(title, gives), resample)
-
-    return declare
+) -> Estimator:
+    """The estimator that a function is, with its settings read from its arguments."""
+    title = name or function.__name__.replace("_", "-")
+    if resample not in (valid := get_args(SamplingUnit)):
+        raise InputError(f"{title}: resample: unknown unit {resample!r}; {suggest(resample, valid)}")
+    alternatives = (needs or {},) if needs is None or isinstance(needs, Mapping) else tuple(needs)
+    for table in (table for option in alternatives for table in option if table not in TABLES):
+        raise InputError(f"{title}: needs: no table is named {table!r}; {suggest(table, TABLES)}")
+    arguments = tuple(inspect.signature(function).parameters)[1:]
+    hint = get_type_hints(function).get(arguments[0]) if len(arguments) == 1 else None
+    if inspect.isclass(hint) and issubclass(hint, Settings):
+        shared = issubclass(hint, EstimatorSettings)
+        settings: Any = hint if shared else type(hint.__name__, (hint, EstimatorSettings), {})
+        return Estimator(title, function, settings, None, alternatives, _units(title, gives), resample)
+    settings = settings_from_signature(function, EstimatorSettings)
+    return Estimator(title, function, settings, arguments, alternatives, _units(title, gives), resample)
 
 
 def wrong_unit(quantity: str, given: str, unit: str) -> str:

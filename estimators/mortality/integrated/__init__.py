@@ -5,8 +5,8 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
+from simtest import estimator
 from simtest.contracts.errors import NoData
-from simtest.contracts.estimator import estimator
 from simtest.contracts.fit import Estimate, Fit
 from simtest.contracts.intervals import wald
 from simtest.contracts.observations import Observations
