@@ -25,6 +25,8 @@ def set_effort(draft: Draft) -> None:
     if not any(monthly.any() for monthly in efforts.values()):
         return
     recorded = sorted({month for monthly in efforts.values() for month in monthly.index})
+    if gaps := len(months) - len(recorded):
+        draft.notes.append(f"Effort is at its usual level in the {gaps} months for which you have none.")
     for name, monthly in efforts.items():
         fleet, key = settings.fleets[name], f"fleets.{name}"
         if not monthly.any():
@@ -45,8 +47,6 @@ def set_effort(draft: Draft) -> None:
         draft.set(f"{key}.catchability", fleet.catchability * fleet.effort.level / level, DATA)
         # A fleet without a row for a month in which another has one did not fish.
         monthly = monthly.reindex(recorded, fill_value=0.0)
-        if gaps := len(months) - len(monthly):
-            draft.notes.append(f"Effort of {name} is at its usual level in the {gaps} months that have none.")
         series = monthly.reindex(months, fill_value=level)
         draft.set(
             f"{key}.effort.series", {period_label(m): float(f"{v:.6g}") for m, v in series.items()}, DATA

@@ -69,8 +69,9 @@ def _follow(draft: Draft, ocean: Ocean, F: Floats, period: Floats) -> None:
         for month, value in zip(ocean.calendar.labels, multipliers, strict=True)
         if abs(value - 1) > 1e-3
     }
-    for name in ocean.fleets if series else ():
-        draft.set(f"fleets.{name}.catchability_series", series, FITTED)
+    for name, fleet in draft.settings().fleets.items():
+        if series and fleet.catchability:
+            draft.set(f"fleets.{name}.catchability_series", series, FITTED)
 
 
 def _set_distribution(draft: Draft, ocean: Ocean, median: Floats, sigma: float, F_mean: float) -> None:
