@@ -74,7 +74,7 @@ def _cleaned(cell: object) -> object:
         cell = unicodedata.normalize("NFC", cell).replace("\xa0", " ").replace("\u200b", "")
         cell = cell.translate(_WIDE_DIGITS) if _WIDE_NUMBER.fullmatch(cell) else cell
     text = cell.strip()
-    if text[:1].isdigit():
+    if text[:1].isdigit() or (text[:1] == "-" and text[1:2].isdigit()):
         return text
     if match := _EXCEL_TEXT.fullmatch(text):
         return match[1] or None

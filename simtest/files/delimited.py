@@ -19,7 +19,9 @@ from simtest.files.headings import Headings, kinds
 from simtest.files.numbers import sure_mark
 from simtest.files.safe import MISSING
 from simtest.files.sheet import Sheet, listed, titles_note
+from simtest.files.sides import sense
 
+LARGE_BYTES = 1_000_000
 _SAMPLE_BYTES = 200_000
 _SAMPLE_ROWS = 1000
 _SURELY_TEXT = re.compile(r"\d[-/]\d|[^\W\d]{6}")
@@ -43,7 +45,7 @@ def read_delimited(table: str, path: Path, text: bytes, headings: Headings) -> S
     sheet = Sheet(table, str(path), pd.DataFrame(), np.empty(0, np.int64), "line", separator)
     sheet.two_sided, sheet.date_order = found.two_sided, found.date_order
     sheet.notes += titles_note(sheet.name, "line", titles)
-    known = [kinds(table).get(headings.name(table, heading) or "") for heading in header]
+    known = [_kind(table, heading, headings) for heading in header]
     samples = [{row[i] for row in rows if i < len(row)} for i in range(len(header))]
     marks = [
         set(map(sure_mark, cells)) - {None} if kind == "number" else set()
@@ -59,6 +61,12 @@ def read_delimited(table: str, path: Path, text: bytes, headings: Headings) -> S
     )
     sheet.frame.columns = pd.Index(header)
     return sheet
+
+
+def _kind(table: str, heading: str, headings: Headings) -> str | None:
+    if name := headings.name(table, heading):
+        return kinds(table).get(name)
+    return "number" if sense(heading).thing in ("length", "lon", "lat") else None
 
 
 def _records(
@@ -115,11 +123,12 @@ def _read_body(sheet: Sheet, text: bytes, skipped: int, dtypes: list[str | None]
         start = text.find(b"\n", start) + 1 or len(text)
     if not ragged:
         with suppress(pd.errors.ParserError):  # the survey finds the line
-            sheet.frame = frame = _parse(sheet, text, start, dtypes)
+            quick = _parse_plain(sheet, text, start, dtypes) if len(text) > LARGE_BYTES else None
+            sheet.frame = frame = _parse(sheet, text, start, dtypes) if quick is None else quick
             sheet.lines = np.arange(len(frame)) + skipped + 1
             line_each = b'"' not in text or len(frame) == text.count(b"\n", start, -1) + 1
             last = frame.iloc[:, -1]
-            full = dtypes[-1] != "object" and frame[last.isna()].isna().all(axis=None)
+            full = quick is not None or (dtypes[-1] != "object" and frame[last.isna()].isna().all(axis=None))
             if line_each and (full or text.count(separator.encode(), start) == len(frame) * (width - 1)):
                 return
     body = text[start:].decode()
@@ -156,6 +165,36 @@ def _survey(sheet: Sheet, body: str, skipped: int, width: int) -> tuple[NDArray[
             "the last ones are read as blank."
         )
     return np.array(lines, dtype=np.int64), widest
+
+
+def _parse_plain(sheet: Sheet, text: bytes, start: int, dtypes: list[str | None]) -> pd.DataFrame | None:
+    """Arrow makes categories far faster than pandas, but only of regular rows. None if they are not."""
+    import pyarrow as pa
+    from pyarrow import csv as arrow_csv
+
+    separator = str(sheet.separator)
+    if separator == " " or b' "' in text or separator == sheet.mark:
+        return None
+    plain = {None: pa.float64(), "object": pa.string()}
+    types = {
+        str(at): plain.get(dtype, pa.dictionary(pa.int32(), pa.string())) for at, dtype in enumerate(dtypes)
+    }
+    try:
+        table = arrow_csv.read_csv(
+            pa.BufferReader(pa.py_buffer(text)[start:]),
+            arrow_csv.ReadOptions(column_names=list(types), use_threads=False, block_size=2**22),
+            arrow_csv.ParseOptions(delimiter=separator, newlines_in_values=True, ignore_empty_lines=False),
+            arrow_csv.ConvertOptions(column_types=types, null_values=list(MISSING), decimal_point=sheet.mark),
+        )
+    except pa.ArrowInvalid:
+        return None
+    columns = {}
+    for at, (dtype, column) in enumerate(zip(dtypes, table.columns, strict=True)):
+        values = column.to_pandas() if dtype != "object" else pd.Series(column.to_numpy(), dtype=object)
+        if dtype in ("category", "digits"):
+            values = values.cat.set_categories(values.cat.categories.difference([""]))
+        columns[at] = values
+    return pd.DataFrame(columns, copy=False)
 
 
 def _parse(sheet: Sheet, text: bytes, start: int, dtypes: list[str | None]) -> pd.DataFrame:

@@ -169,6 +169,8 @@ def _of_recapture(sheet: Sheet, name: str) -> bool:
 
 
 def _says_something(values: pd.Series) -> NDArray[np.bool_]:
+    if values.dtype.kind == "f":
+        return (values.notna() & ~values.isin([0, -1, -9, -99, 999, -999, 9999, -9999])).to_numpy()
     codes, cells = factorized(values)
     return np.array([*(not _NOTHING.fullmatch(str(cell)) for cell in cells), False])[codes]
 

@@ -128,7 +128,7 @@ def _years(draft: Draft, doubts: Doubts) -> None:
         pool = judged if judged and judged[0][0] in TAG_TABLES else list(years)
         gap, others = _gaps(np.concatenate([years[key] for key in pool])) if judged else ({}, 0)
         for table, name in judged if gap else ():
-            gaps = pd.Series(years[table, name] // 1).map(gap).fillna(0).to_numpy()
+            gaps = pd.Series(np.floor(years[table, name])).map(gap).fillna(0).to_numpy()
             sure: Rows = (gaps > SURELY_FAR_YEARS) & (
                 others >= ENOUGH_ROWS and (table, name) == ("recaptures", "date")
             )
@@ -139,7 +139,7 @@ def _years(draft: Draft, doubts: Doubts) -> None:
 
 def _gaps(years: NDArray[np.float64]) -> tuple[dict[float, float], int]:
     """For each year of a handful of rows that stand apart, its distance from the rest; and how many those are."""
-    counts = pd.Series(years // 1).value_counts().sort_index()
+    counts = pd.Series(np.floor(years)).value_counts().sort_index()
     runs = counts.groupby((counts.index.to_series().diff() > FAR_YEARS).cumsum()).transform("sum")
     apart = (runs <= max(2, 0.01 * counts.sum())) & (runs * 2 <= runs.max())
     usual = counts.index[~apart].to_numpy()

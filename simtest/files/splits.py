@@ -15,7 +15,7 @@ P_VALUE = 0.001
 EXPLAINED = 0.1  # the share of a measure's variance, in ranks, that makes a split matter
 RATIO_OF_RETURNS, RATIO_OF_TIMES = 1.5, 1.25
 COMMON = 0.05  # the least share of the fish for a label to count in those ratios
-MOST_FISH = 1_000_000
+MOST_ROWS, MOST_FISH = 10_000, 1_000_000
 
 
 def pooled_labels(data: Observations, draft: Draft) -> list[str]:
@@ -121,6 +121,8 @@ def _returns_differ(
 def _explains(codes: NDArray[np.intp], values: pd.Series, counts: pd.Series, by_ratio: bool) -> bool:
     """By the Kruskal-Wallis test, and by the size of the difference."""
     known = (codes >= 0) & values.notna().to_numpy()
+    if len(known) > MOST_ROWS:  # plenty to show a difference that matters
+        known &= np.arange(len(known)) % (len(known) // MOST_ROWS + 1) == 0
     copies = np.round(counts[known] * min(1, MOST_FISH / max(counts.sum(), 1))).to_numpy(dtype=int)
     values, codes = pd.Series(values[known].to_numpy().repeat(copies)), codes[known].repeat(copies)
     ranks = values.rank()

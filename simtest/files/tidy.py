@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from difflib import get_close_matches
 
+import numpy as np
 import pandas as pd
 
 from simtest.contracts.errors import InputError
@@ -132,6 +133,10 @@ def _as_found(values: pd.Series) -> pd.Series:
     if all(_PLAIN_NUMBER.fullmatch(str(cell)) for cell in distinct(values)):
         whole = values.notna().all() and all(str(cell).isdigit() for cell in distinct(values))
         return recoded(values, float).astype(int if whole else float)
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        labels = values.cat.categories.astype(object).infer_objects()
+        if labels.dtype == "str":
+            return pd.Series(labels.array.take(values.cat.codes.to_numpy(np.intp), allow_fill=True))
     return values.astype(object).infer_objects()
 
 

@@ -55,19 +55,16 @@ def find_counts(sheet: Sheet, headings: Headings) -> None:
     if mapped := [name for name in sheet.unknown() if headings.name(sheet.table, name) == "count"]:
         _by_fleet(sheet, mapped)
         return
-    amounts = {
-        name: _amounts(sheet.frame[name])
-        for name in sheet.unknown()
-        if holds_amounts(name, sheet.frame[name])
-    }
+    one_by_one = sheet.by_fish or any(
+        re.match(r"tag_id|length_recapture|.*_at_liberty", name) for name in sheet.columns("id", "number")
+    )
+    asked = [name for name in sheet.unknown() if names_a_count(name) or not one_by_one]
+    amounts = {name: _amounts(sheet.frame[name]) for name in asked if holds_amounts(name, sheet.frame[name])}
     found = [name for name, values in amounts.items() if not _other_than_counts(name, values)]
     if not found:
         return
     worded = [name for name in found if names_a_count(name)]
     keys = sheet.frame.drop(columns=list(amounts))
-    one_by_one = sheet.by_fish or any(
-        re.match(r"tag_id|length_recapture|.*_at_liberty", name) for name in sheet.columns("id", "number")
-    )
     # Fish listed one by one share their group and month with others. Totals do not.
     totals = not one_by_one and keys.shape[1] > 0 and keys.duplicated().mean() <= 0.1
     gears = [name for name in found if _GEAR.fullmatch(plain(name))]

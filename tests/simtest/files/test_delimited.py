@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 from simtest import InputError, Observations, read_data
-from simtest.files import text
+from simtest.files import delimited, text
 
 ROWS = [
     ["tag_id", "date", "fleet", "length_recapture_cm", "count"],
@@ -90,6 +90,14 @@ FORMS = {
 }
 
 
+@pytest.fixture(params=["small", "large"])
+def any_size(request, monkeypatch):
+    """Large files go through another parser."""
+    if request.param == "large":
+        monkeypatch.setattr(delimited, "LARGE_BYTES", 0)
+
+
+@pytest.mark.usefixtures("any_size")
 @pytest.mark.parametrize("form", FORMS)
 def test_each_form_reads_as_the_clean_file(form, saved, assert_same):
     assert_same(read_data(saved(FORMS[form])), EXPECTED)
@@ -147,6 +155,7 @@ def test_a_clean_file_has_no_notes(saved):
     ],
     ids=lambda value: ascii(value[:24]),
 )
+@pytest.mark.usefixtures("any_size")
 def test_refusals_name_the_file_the_line_and_the_cause(content, message, saved):
     with pytest.raises(InputError, match=rf"^\S*tags.csv.*{message}.*\Z"):
         read_data(saved(content))
