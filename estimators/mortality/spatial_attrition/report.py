@@ -71,11 +71,12 @@ def warn_of_weak_regions(
     F, weights = solution.derived["F_mean"][1:], solution.derived["weights"]
     unseen = (returns < FEWEST_RETURNS) | (np.average(F, weights=returns) > 10 * F)
     if weights[unseen].sum() > MOST_UNSEEN and not unseen.all():
+        elsewhere = np.average(F[~unseen], weights=weights[~unseen])
         notes.warn(
             "no_returns",
             f"The whole stock's F gives {weights[unseen].sum():.0%} of its weight to "
             f"{', '.join(compress(tags.regions, unseen))}, with {returns[unseen].sum():.3g} of the "
-            f"{returns.sum():,.0f} mixed returns. Elsewhere F is {np.average(F[~unseen], weights=weights[~unseen]):.3g}. "
+            f"{returns.sum():,.0f} mixed returns. Elsewhere F is {elsewhere:.3g}. "
             "A fleet that hardly reports looks like a large stock that is lightly fished: give `reporting` by "
             "fleet, set `region_weights`, or join regions.",
         )

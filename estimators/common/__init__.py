@@ -1,1 +1,0 @@
-"""What estimators of several subjects share. It imports none of them."""
