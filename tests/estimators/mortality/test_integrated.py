@@ -1,5 +1,7 @@
 import math
 
+import numpy as np
+import pandas as pd
 import pytest
 
 import simtest
@@ -31,6 +33,28 @@ def test_noise_free_data_give_the_truth(noise_free):
     for row in result.rows:
         if row.quantity != "dispersion":
             assert row.estimate == pytest.approx(truth.get(row.quantity, row.label), rel=1e-3), row
+
+
+def test_a_trend_in_biomass_is_not_read_as_M(noise_free):
+    """The same F from a catch that shrinks by 30% a year means a biomass that does so."""
+    data, truth = noise_free
+    years = (data.landings["date"] - data.landings["date"].min()).dt.days / 365.25
+    catch = data.landings["catch_t"] * 0.7**years
+    result = simtest.fit("integrated", changed(data, landings=data.landings.assign(catch_t=catch)))
+    for quantity in ("F_mean", "M"):
+        assert result.get(quantity).estimate == pytest.approx(truth.get(quantity), rel=0.01)
+    biomass = truth.get("exploitable_biomass") * (0.7**years).mean()
+    assert result.get("exploitable_biomass").estimate == pytest.approx(biomass, rel=0.01)
+
+
+def test_seeding_trips_that_differ_widen_the_interval(noise_free):
+    data, _ = noise_free
+    alike, unlike = (
+        simtest.fit("integrated", changed(data, seeding=pd.DataFrame({"count": 50, "reported": reported})))
+        for reported in ([25, 25, 25, 25], [10, 40, 15, 35])
+    )
+    assert alike.get("reporting").se == pytest.approx(math.sqrt(0.25 / 200), rel=0.03)
+    assert unlike.get("reporting").se == pytest.approx(np.std([0.2, 0.8, 0.3, 0.7], ddof=1) / 2, rel=0.05)
 
 
 def test_a_long_mixing_period_is_allowed_for():
