@@ -1,10 +1,5 @@
-"""Redraw the figures of docs/findings.md from the summaries that are kept beside this file.
+"""The plots of docs/findings.md."""
 
-With --runs FOLDER, those summaries are first replaced by the ones of the runs in that folder.
-"""
-
-import argparse
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -12,14 +7,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from summaries import KEYS, kept
 
-from simtest.plots.style import COLOURS, GREY, MARKERS, PALE, WIDTH, rendered, styled, wrapped
+from simtest.plots.style import COLOURS, GREY, MARKERS, PALE, WIDTH, styled, wrapped
 
-HERE = Path(__file__).resolve().parent
-KEYS = ["scenario", "estimator", "quantity", "label"]
-MEASURES = ["relative_bias", "median_relative_error", "relative_rmse", "coverage", "rejection_rate"]
-COLUMNS = [*KEYS, "n", "n_ok", "truth", "mean_estimate", "empirical_se"]
-COLUMNS += [name + suffix for name in MEASURES for suffix in ("", "_mcse")]
 AIMS = {"coverage": 95, "rejection_rate": 5}
 
 
@@ -98,22 +89,10 @@ PLOTS = [
 ]
 
 
-def read(path: Path) -> pd.DataFrame:
-    table = pd.read_csv(path, dtype=dict.fromkeys(KEYS, str), usecols=COLUMNS)[COLUMNS]
-    return table.fillna({"label": ""})
-
-
-def keep_summary(run: Path) -> None:
-    """Keep a run's summary, less M at the ages that the page does not use."""
-    table = read(run / "summary.csv")
-    other_ages = (table["quantity"] == "M") & ~table["label"].isin(["", "2", "6"])
-    table[(table["n"] > 0) & ~other_ages].to_csv(HERE / f"{run.name}.csv", index=False, float_format="%.4g")
-
-
 @styled
 def draw(plot: Plot) -> Figure:
     # Where two studies fit the same estimator, the first has more replicates.
-    table = pd.concat([read(HERE / f"{study}.csv") for study in plot.studies]).drop_duplicates(KEYS)
+    table = pd.concat([kept(study) for study in plot.studies]).drop_duplicates(KEYS)
     chosen = [table.query(panel.query) for panel in plot.panels]
     rows, series = (list(pd.concat(chosen)[column].unique()) for column in (plot.rows, plot.series))
     if plot.rows == "estimator":
@@ -143,23 +122,3 @@ def _panel(axes: Axes, panel: Panel, row: pd.Series, series: pd.Series, cells: p
     axes.axvline(AIMS.get(panel.measure, 0), color=GREY, linewidth=0.8, zorder=1)
     axes.set_xlabel(wrapped(panel.title, int(300 * axes.get_position().width / 2.4), 3))
     axes.tick_params("y", length=0)
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=Path, metavar="FOLDER")
-    runs = parser.parse_args().runs
-    if runs:
-        finished = [runs / study for plot in PLOTS for study in plot.studies]
-        finished = [run for run in finished if (run / "summary.csv").exists()]
-        if not finished:
-            parser.error(f"{runs} holds no finished run of these studies")
-        for run in finished:
-            keep_summary(run)
-            print(f"took the summary of {run}")
-    for plot in PLOTS:
-        (HERE / f"{plot.studies[0]}.png").write_bytes(rendered(draw(plot), "png", dpi=110))
-
-
-if __name__ == "__main__":
-    main()
