@@ -6,7 +6,7 @@ import numpy as np
 from simtest.engine import Array, Arrays, RandomEffects, log_mean_alive, negative_binomial_nll, normal_nll
 from simtest.toolkit import tags_left_nll
 
-TREND_SD = 0.5  # a year; so wide that it counts only where one release group cannot tell a trend from M
+TREND_SD = 1.0  # a year; so wide that it counts only where one release group cannot tell a trend from M
 
 
 def overall_reporting(p: Arrays, data: Arrays) -> Array:
