@@ -1,55 +1,20 @@
 """A compact age-structured assessment."""
 
-from typing import Literal
+from dataclasses import replace
 
 import numpy as np
-from numpy.polynomial.hermite_e import hermegauss
-from scipy.special import expit, ndtr
 
-from simtest import Fit, InputError, NoData, Observations, estimator, setting
-from simtest.engine import Array, Arrays, Parameter
-from simtest.toolkit import Floats, Integers, LifeHistory, Mask, Name, Notes, OneOrMore, position, ratio
-from simtest.units import Duration, Length, Rate
+from simtest import Fit, InputError, NoData, Observations, estimator
+from simtest.engine import Arrays, Parameter, Solution
+from simtest.toolkit import FitFailure, Floats, Integers, Mask, Notes, position, ratio
 
+from .biology import AssessmentSettings, biology, check_defaults
 from .fishery_data import NEEDS, Landings, read_cpue, read_landings, read_lengths
 from .report import report
-from .stock_model import MODEL, SEXES
+from .stock_model import MODEL
 
-MONTHS = {"month": 1, "quarter": 3}
 RECENT_MONTHS = 36
-# The assessment's base case in Maunder et al. (2010), Table 1, per year.
-BIGEYE_M = {
-    "female/0": 1.0,
-    "female/1.25": 0.4,
-    "female/3.25": 0.4,
-    "female/6.5": 0.56,
-    "male/0": 1.0,
-    "male/1.25": 0.4,
-}
-
-
-class AssessmentSettings(LifeHistory):
-    length_cv: float = setting(0.05, "Standard deviation of length at age, over its mean", gt=0, le=0.2)
-    maturity_length: Length = setting(133.8, "Length at which half the females are mature")
-    maturity_slope: float = setting(0.112, "Slope of the logistic maturity curve, per cm", gt=0)
-    female_share: float = setting(0.46, "Share of females among recruits", gt=0, lt=1)
-    M: Rate | dict[str, Rate] = setting(
-        BIGEYE_M, "Natural mortality, or a table by age or sex/age", labelled=True
-    )
-    estimate_M: bool = setting(False, "Estimate one multiplier of M at all ages")
-    steepness: float = setting(1.0, "Share of R0 at a fifth of the unfished spawning biomass", gt=0.2, le=1)
-    recruitment_sigma: float = setting(0.6, "Standard deviation of log recruitment in a step", gt=0, le=3)
-    max_age: Duration = setting(10.0, "Age of the last class, which holds all older fish too", ge=2, le=50)
-    step: Literal["month", "quarter"] = setting("quarter", "Time step, and width of an age class")
-    selectivity: dict[str, Name] = setting(
-        {},
-        "By fleet: logistic, dome, or a fleet to copy. By default a dome, save for the fleet of largest fish",
-    )
-    indices: OneOrMore[Name] | None = setting(None, "Fleets whose CPUE is fitted; by default all")
-    max_sample_size: float = setting(200.0, "Most fish that one length sample counts for", gt=0)
-    initial_catch: float = setting(
-        1.0, "Yearly catch before the data, over the first year's; 0 is unfished", ge=0
-    )
+SURE = 5.4  # gain in log-likelihood from one parameter, at P = 0.001
 
 
 @estimator(
@@ -66,6 +31,8 @@ def assessment(data: Observations, settings: AssessmentSettings) -> Fit:
     estimated σ, and its length samples are multinomial. MSY is the largest equilibrium catch over multiples of
     the last three years' mean F at age, and F_multiplier is the multiple that gives it. M is a setting, which
     may come from cohort; `estimate_M` fits its level and keeps its shape. The defaults are those of bigeye.
+    Fish grow as they are caught within a step, spawning biomass takes numbers and weights at one instant, and MSY
+    follows a cohort week by week, so that the step hardly moves the advice.
 
     Data may be coarser than the step: yearly landings are spread evenly, and yearly CPUE and lengths are set
     against the whole year's predictions. With several regions, CPUE is standardised for region, and length
@@ -81,7 +48,8 @@ def assessment(data: Observations, settings: AssessmentSettings) -> Fit:
     analysis with auxiliary information to tagging data. IATTC.
     """
     notes = Notes()
-    landings = read_landings(data, MONTHS[settings.step], notes)
+    check_defaults(settings, data, notes)
+    landings = read_landings(data, settings.months, notes)
     cpue, cpue_periods = read_cpue(data, landings, settings.indices, notes)
     spread = 3 * settings.length_cv
     limits = settings.L0 * (1 - spread), settings.Linf * (1 + spread)
@@ -95,7 +63,7 @@ def assessment(data: Observations, settings: AssessmentSettings) -> Fit:
     recent = np.arange(len(years))[::-1] < RECENT_MONTHS // landings.months
     if not landings.tonnes[recent].any():
         raise NoData("nothing was landed in the last three years, so there is no F to multiply")
-    arrays = _biology(settings, edges) | {
+    arrays = biology(settings, edges) | {
         "landed": landings.tonnes,
         "initial_catch": settings.initial_catch * landings.tonnes[:per_year].mean(axis=0),
         "has_cpue": 1.0 * (cpue > 0),
@@ -109,41 +77,28 @@ def assessment(data: Observations, settings: AssessmentSettings) -> Fit:
         if len(periods) < len(years):
             arrays[name] = periods
     arrays["curve"], arrays["dome"] = _curves(settings, landings, arrays)
-    solution = MODEL.fit(
-        _parameters(settings, arrays, landings.fleets),
-        arrays,
-        advice="Check growth, and try logistic selectivity or a fixed M",
-    )
+    parameters = _parameters(settings, arrays, landings.fleets)
+    solution = MODEL.fit(parameters, arrays, advice="Check growth, and try logistic selectivity or a fixed M")
+    if not settings.estimate_M and "M" not in settings.model_fields_set:
+        _check_M(solution, parameters, arrays, notes)
     return report(solution, settings.M, landings, arrays, notes)
 
 
-def _biology(settings: AssessmentSettings, edges: Floats) -> dict[str, Array]:
-    """What is known of each age class, at its middle. Length at age is normal."""
-    months = MONTHS[settings.step]
-    age = (np.arange(round(settings.max_age * 12 / months) + 1) + 0.5) * months / 12
-    mean = settings.length(age)[:, None]
-    nodes, shares = hermegauss(11)
-    lengths = np.maximum(mean * (1 + settings.length_cv * nodes), 0.01)
-    weights = settings.weight(lengths) / 1000
-    mature = expit(settings.maturity_slope * (lengths - settings.maturity_length))
-    below = ndtr((edges[1:-1] - mean) / (settings.length_cv * mean))
-    M = np.array([LifeHistory.mortality_at_age(settings.M, age, sex) for sex in SEXES])
-    if not M[:, -1].all():
-        raise InputError("assessment: M: must be above 0 at the oldest age")
-    return {
-        "M": np.maximum(M, 1e-9) * months / 12,
-        "lengths": lengths,
-        "shares": shares / shares.sum(),
-        "weights": weights,
-        # Recruits cannot be their own parents.
-        "mature_weight": (weights * mature) @ shares / shares.sum() * (age > age[0]),
-        "middles": (edges[:-1] + edges[1:]) / 2,
-        "length_key": np.diff(below, prepend=0, append=1),
-        "sex_shares": np.array([settings.female_share, 1 - settings.female_share]),
-        "steepness": settings.steepness,
-        "recruitment_sigma": settings.recruitment_sigma,
-        "steps_a_year": 12 / months,
-    }
+def _check_M(solution: Solution, parameters: dict[str, Parameter], arrays: Arrays, notes: Notes) -> None:
+    """Warn if the data ask for another level of M than the default's."""
+    starts = {name: replace(p, start=solution.values[name]) for name, p in parameters.items()}
+    try:
+        free = MODEL.fit(starts | {"M_scale": replace(starts["M_scale"], fixed=False)}, arrays)
+    except FitFailure:
+        notes.append("The default M could not be checked, since the data do not give its level.")
+        return
+    scale = float(free.values["M_scale"])
+    if solution.objective - free.objective > SURE and abs(np.log(scale)) > 0.1:
+        notes.warn(
+            "unsuitable_default",
+            f"M is bigeye's by default, but the data fit far better with {scale:.2f} times as much. "
+            "Set M for this stock or estimate_M = true, and check growth.",
+        )
 
 
 def _curves(settings: AssessmentSettings, landings: Landings, arrays: Arrays) -> tuple[Integers, Mask]:
@@ -176,9 +131,9 @@ def _parameters(settings: AssessmentSettings, arrays: Arrays, fleets: list[str])
     low, middle, high = (np.maximum(middles[np.argmax(below >= q, axis=1)], 1) for q in (0.1, 0.5, 0.9))
     copied, dome = arrays["curve"] != np.arange(len(fleets)), arrays["dome"]
     rise = np.where(dome, low, (low + middle) / 2)
-    biomass = alive * (arrays["weights"] @ arrays["shares"])
+    biomass = alive * (arrays["key"] @ arrays["weights"])
     R0 = 10 * np.quantile(arrays["landed"].sum(axis=1), 0.9) / (biomass @ M)
-    open_to = R0 * (arrays["lengths"].mean(axis=1) > rise[:, None] / 2) @ biomass
+    open_to = R0 * (arrays["key"] @ arrays["lengths"] > rise[:, None] / 2) @ biomass
 
     def limb(start: Floats, lower: float, upper: float, fixed: Mask) -> Parameter:
         return Parameter(start, lower * Linf, upper * Linf, "log", fixed, fleets)

@@ -18,10 +18,14 @@ MULTIPLIERS = np.geomspace(0.01, 100, 81)  # searched for MSY
 
 
 class Gear(NamedTuple):
-    """Selectivity, and its mean product with weight, by [fleet, age]."""
+    """By [fleet, age]: selectivity and its product with weight, as means over a step, and that product's tilt."""
 
     selected: Array
     weight: Array
+    tilt: Array
+
+    def vulnerable(self, fished: Array, Z: Array) -> Array:
+        return over_step(fished, Z, self.weight.T, self.tilt.T)
 
 
 class History(NamedTuple):
@@ -29,6 +33,7 @@ class History(NamedTuple):
 
     F: Array
     fished: Array
+    Z: Array
     vulnerable: Array
     recruits: Array
     spawning_biomass: Array  # at the start of each step, and at the end of the last
@@ -54,8 +59,14 @@ def selectivity(p: Arrays, data: Arrays, length: Array) -> Array:
 
 
 def gear(p: Arrays, data: Arrays) -> Gear:
-    at_nodes = selectivity(p, data, data["lengths"].ravel()).reshape(-1, *data["lengths"].shape)
-    return Gear(at_nodes @ data["shares"], (at_nodes * data["weights"]) @ data["shares"])
+    selected = selectivity(p, data, data["lengths"])
+    weighed = selected * data["weights"]
+    return Gear(selected @ data["key"].T, weighed @ data["key"].T, weighed @ data["key_tilt"].T)
+
+
+def over_step(fished: Array, Z: Array, mean: Array, tilt: Array) -> Array:
+    """The mean over a step of numbers times a value at age. The more that die, the more its early values count."""
+    return fished @ mean - (fished * jnp.minimum(Z, 1.5)) @ tilt
 
 
 def mean_alive(Z: Array) -> Array:
@@ -65,7 +76,11 @@ def mean_alive(Z: Array) -> Array:
 
 def per_recruit(Z: Array, data: Arrays) -> Array:
     """Equilibrium numbers from one recruit a step. The last age holds all older fish."""
-    alive = data["sex_shares"][:, None] * jnp.exp(-Z @ np.triu(np.ones((Z.shape[-1],) * 2), 1))
+    # Sums over earlier slices and earlier steps are by matrices, since cumsum is slow to compile.
+    by_step = Z.reshape(*data["M"].shape, -1)
+    steps, slices = (np.triu(np.ones((n, n)), 1) for n in by_step.shape[1:])
+    earlier = (by_step.sum(axis=2) @ steps)[..., None] + by_step @ slices
+    alive = data["sex_shares"][:, None] * jnp.exp(-earlier.reshape(Z.shape))
     return jnp.concatenate([alive[:, :-1], alive[:, -1:] / -jnp.expm1(-Z[:, -1:])], axis=1)
 
 
@@ -75,7 +90,7 @@ def equilibrium(F: Array, M: Array, fleets: Gear, data: Arrays) -> tuple[Array, 
     numbers, h = per_recruit(Z, data), data["steepness"]
     spawning = numbers[0] @ data["mature_weight"] / (per_recruit(M, data)[0] @ data["mature_weight"])
     numbers *= jnp.maximum((4 * h - (1 - h) / spawning) / (5 * h - 1), 1e-9)
-    return numbers, F * (fleets.weight @ (numbers * mean_alive(Z)).sum(axis=0))
+    return numbers, F * fleets.vulnerable(numbers * mean_alive(Z), Z).sum(axis=0)
 
 
 def recruitment_multipliers(p: Arrays) -> Array:
@@ -97,23 +112,23 @@ def project(p: Arrays, data: Arrays, fleets: Gear) -> History:
         numbers = jnp.concatenate([recruits * data["sex_shares"][:, None], numbers[:, 1:]], axis=1)
         # Baranov's equation is solved for F by iteration; each round cuts the error by about F/2.
         unfished_mean = (numbers * mean_alive(M)).sum(axis=0)
-        fished = unfished_mean
+        fished, Z = unfished_mean, M_both
         for _ in range(2):
-            F = landed / (fleets.weight @ fished)
-            fished = unfished_mean * mean_alive(M_both + F @ fleets.selected) / mean_alive(M_both)
+            Z = M_both + (landed / fleets.vulnerable(fished, Z)) @ fleets.selected
+            fished = unfished_mean * mean_alive(Z) / mean_alive(M_both)
 
-        vulnerable = fleets.weight @ fished
+        vulnerable = fleets.vulnerable(fished, Z)
         F = jnp.minimum(landed / vulnerable, HIGHEST_F)
         left = numbers * jnp.exp(-M) * jnp.exp(-F @ fleets.selected)
         older = jnp.concatenate([0 * left[:, :1], left[:, :-2], left[:, -2:-1] + left[:, -1:]], axis=1)
-        return older, (F, fished, vulnerable, recruits, spawning)
+        return older, (F, fished, Z, vulnerable, recruits, spawning)
 
     usual = p["R0"] * p["mean_deviation"] * recruitment_multipliers(p)
-    last, (F, fished, vulnerable, recruits, spawning) = jax.lax.scan(
+    last, (F, fished, Z, vulnerable, recruits, spawning) = jax.lax.scan(
         step, p["R0"] * start, (data["landed"], usual)
     )
     spawning = jnp.append(spawning, last[0] @ data["mature_weight"])
-    return History(F, fished, vulnerable, recruits, spawning, p["R0"] * initial_catch)
+    return History(F, fished, Z, vulnerable, recruits, spawning, p["R0"] * initial_catch)
 
 
 def predictions(p: Arrays, data: Arrays) -> Predictions:
@@ -123,7 +138,7 @@ def predictions(p: Arrays, data: Arrays) -> Predictions:
     # Catchability and σ have closed forms given the rest, so neither is searched for.
     log_cpue = log_biomass + ((data["log_cpue"] - log_biomass) * seen).sum(axis=0) / counts
     variance = (seen * (data["log_cpue"] - log_cpue) ** 2).sum(axis=0) / counts + LEAST_CPUE_SIGMA**2
-    present = history.fished @ (data["length_key"] + STRAY)
+    present = over_step(history.fished, history.Z, data["sample_key"] + STRAY, data["sample_key_tilt"])
     selected = selectivity(p, data, data["middles"]) + STRAY
     sigma = data["recruitment_sigma"]
     penalties = [
@@ -172,12 +187,17 @@ def signals(p: Arrays, data: Arrays) -> Array:
 
 
 def advice(p: Arrays, data: Arrays) -> Arrays:
-    fleets, M = gear(p, data), p["M_scale"] * data["M"]
-    history = project(p, data, fleets)
-    recent_F = data["recent"] @ history.F
+    history = project(p, data, gear(p, data))
+    # At many times recent F a step is too coarse, so the equilibrium is by slices of age.
+    slices = data["slice_M"].shape[1] // data["M"].shape[1]
+    selected = selectivity(p, data, data["lengths"])
+    weight = (selected * data["weights"]) @ data["slice_key"].T
+    fleets = Gear(selected @ data["slice_key"].T, weight, jnp.gradient(weight, axis=1) / 12)
+    recent_F, M = data["recent"] @ history.F / slices, p["M_scale"] * data["slice_M"] / slices
+    sliced = {**data, "mature_weight": data["slice_mature_weight"] / slices}
 
     def catch(log_multiplier: Array) -> Array:
-        return equilibrium(jnp.exp(log_multiplier) * recent_F, M, fleets, data)[1].sum()
+        return equilibrium(jnp.exp(log_multiplier) * recent_F, M, fleets, sliced)[1].sum()
 
     # Newton's method from the best of a grid. Its last step carries the multiplier's derivatives.
     grid = np.log(MULTIPLIERS)
@@ -190,13 +210,13 @@ def advice(p: Arrays, data: Arrays) -> Arrays:
         )
 
     multiplier = jnp.exp(jax.lax.fori_loop(0, 4, lambda _, x: newton(x), best))
-    numbers, MSY = equilibrium(multiplier * recent_F, M, fleets, data)
+    numbers, MSY = equilibrium(multiplier * recent_F, M, fleets, sliced)
     return {
         "MSY": p["R0"] * MSY.sum() * data["steps_a_year"],
         "F_multiplier": multiplier,
-        "highest_F": jnp.maximum(history.F.max(), (history.F @ fleets.selected).max()),
+        "highest_F": jnp.maximum(history.F.max(), (history.F @ gear(p, data).selected).max()),
         "spawning_biomass_ratio": history.spawning_biomass[-1]
-        / (p["R0"] * numbers[0] @ data["mature_weight"]),
+        / (p["R0"] * numbers[0] @ sliced["mature_weight"]),
         "spawning_biomass": history.spawning_biomass[data["reported_steps"]],
         "recruitment": jnp.append(p["R0"] * data["steps_a_year"], data["whole_years"] @ history.recruits),
     }

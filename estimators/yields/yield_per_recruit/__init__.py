@@ -39,12 +39,14 @@ class YieldSettings(LifeHistory):
     recruit_month: int | None = setting(None, "Month of recruitment; by default all alike", ge=1, le=12)
     duration: Duration = setting(20.0, "Time for which recruits are followed", gt=0, le=200)
     season: Duration = setting(1.0, "Part of each year, from recruitment, that is fished", gt=0, le=1)
-    interval: Duration = setting("1 month", "Longest interval", gt=0)
+    interval: Duration = setting("1 month", "Longest interval", assumed=False, gt=0)
     return_fraction: Probability | None = setting(
         None, "Share of the fish that end one season and begin the next, in place of M between them", gt=0
     )
-    multipliers: OneOrMore[NonNegativeFloat] = setting((), "Further multiples of F to report")
-    entry_lengths: OneOrMore[Length] = setting((), "Further lengths at which fishing starts, to report")
+    multipliers: OneOrMore[NonNegativeFloat] = setting((), "Further multiples of F to report", assumed=False)
+    entry_lengths: OneOrMore[Length] = setting(
+        (), "Further lengths at which fishing starts, to report", assumed=False
+    )
 
 
 _WITH_A_TABLE = {"return_fraction", "multipliers", "entry_lengths", "prorate", "bootstrap"}
@@ -73,11 +75,16 @@ def yield_per_recruit(data: Observations, settings: YieldSettings) -> Fit:
     """
     notes = Notes(["The method has no intervals."])
     if "yield_schedule" in data and settings.F is None:
-        if unused := sorted(settings.model_fields_set - _WITH_A_TABLE):
+        stated = (
+            {"curve", *data.stated["name"]} if "stated" in data else set()
+        )  # filled in from an assessment
+        if unused := sorted(settings.model_fields_set - _WITH_A_TABLE - stated):
             raise InputError(
                 f"yield-per-recruit: {unused[0]} is not used with a yield_schedule table, unless F is set too"
             )
         schedules = read_schedules(data)
+        for name in YieldSettings.model_fields.keys() - _WITH_A_TABLE:
+            notes.assume(name, None)
     else:
         name = "" if settings.recruit_length == RECRUIT_LENGTH else f"recruit={settings.recruit_length:g}"
         schedules = {name: _from_settings(settings, notes)}
@@ -129,6 +136,7 @@ def _from_settings(settings: YieldSettings, notes: Notes) -> Schedule:
         raise NoData(f"no fish reaches recruit_length, since Linf is {settings.Linf:g} cm")
     if settings.duration > MOST_INTERVALS * settings.interval:
         raise InputError(f"yield-per-recruit: interval: gives more than {MOST_INTERVALS:,} intervals")
+    _check_defaults(settings, notes)
     monthly = _by_month(settings.F, notes)
     # Every change of F falls on an edge, whatever the interval.
     edges = [np.arange(0, settings.duration, settings.interval), np.array([settings.duration])]
@@ -154,6 +162,22 @@ def _from_settings(settings: YieldSettings, notes: Notes) -> Schedule:
         F,
         LifeHistory.mortality_at_age(settings.M, recruit_age + middle),
     )
+
+
+def _check_defaults(settings: YieldSettings, notes: Notes) -> None:
+    """Show the curve that was used, and warn if skipjack's other values are left on a fish of another size."""
+    notes.assume("curve", settings.curve)
+    used = {"von_bertalanffy": {"K"}, "richards": {"K", "shape"}, "cessation": {"rmax", "k"}}[settings.curve]
+    for name in {"K", "shape", "rmax", "k"} - used:
+        notes.assume(name, None)
+    usual = YieldSettings.model_fields["Linf"].default
+    unset = sorted({"M", "weight_coefficient", "weight_exponent", *used & {"K"}} - settings.model_fields_set)
+    if unset and not 0.6 < settings.Linf / usual < 1.6:
+        notes.warn(
+            "unsuitable_default",
+            f"Linf is {settings.Linf:g} cm, far from skipjack's {usual:g}, but skipjack's defaults stand for "
+            f"{', '.join(unset)}. Set them for this stock.",
+        )
 
 
 def _by_month(F: float | Mapping[str, float], notes: Notes) -> Floats:

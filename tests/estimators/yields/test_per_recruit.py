@@ -131,3 +131,11 @@ def test_a_closure_within_the_season_is_not_taken_for_the_winter():
 def test_an_entry_below_the_recruits_length_is_noted():
     fit = simtest.fit("yield-per-recruit", NOTHING, F=1, entry_lengths=[35])
     assert any("below 42.5 cm" in note for note in fit.notes)
+
+
+def test_only_what_was_used_is_shown_as_assumed():
+    assert "M" not in simtest.fit("yield-per-recruit", "joseph1969-yield").assumed
+    fit = simtest.fit("yield-per-recruit", simtest.Observations(), F=1, Linf=185)
+    assert fit.assumed["M"].default
+    assert "rmax" not in fit.assumed
+    assert [warning.code for warning in fit.warnings] == ["unsuitable_default"]
