@@ -25,7 +25,7 @@ class CatchRatioSettings(Settings):
     tag_type: Name | None = setting(None, "Use only fish with this type of tag")
     mixing_period: Duration = setting(0.0, "Leave out recaptures after less than this time at liberty")
     length_class: Length = setting(
-        5.0, "Width of length classes; rounded to a multiple of the samples' own", gt=0
+        5.0, "Width of length classes; rounded to a multiple of the samples' own", assumed=False, gt=0
     )
     weight_exponent: float = setting(
         3.0, "b in weight = a × length to the power b, by which length samples split a catch", gt=0
@@ -94,6 +94,9 @@ def catch_ratio_reporting(data: Observations, settings: CatchRatioSettings) -> F
     if not len(rows):
         raise NoData("no recapture comes from a known catch")
     period, region, fleet = catch.cells(rows)
+    if tonnes.shape[2] == 1:
+        notes.assume("weight_exponent", None)
+        _check_sizes(rows, fleet, notes)
     tags: Floats = np.zeros(tonnes.shape)
     np.add.at(tags, (period, region, size, fleet), rows["count"])
     periods = slice(period.min(), period.max() + 1)
@@ -127,12 +130,36 @@ def catch_ratio_reporting(data: Observations, settings: CatchRatioSettings) -> F
         ratios[k] = row.estimate
         estimates.append(row._replace(label=label(name, reference, *kind)))
         if known:
+            if known * row.lower > 1:
+                notes.warn(
+                    "impossible",
+                    f"{name} would report more tags than it caught. Check reference_reporting and the catches.",
+                )
             estimates.append(_rate(row, known, label(name, *kind)))
     if not estimates:
         raise NoData(f"{reference} returned no tags from the strata in which another fleet fished")
     return Fit(
-        estimates, notes=notes, tables={"fitted": lambda: _fitted(tags, typical, ratios | {base: 1}, catch)}
+        estimates,
+        notes=notes,
+        diagnostics={"parameters": int(tags.any(axis=(1, 2)).sum()) + len(ratios)},
+        tables={"fitted": lambda: _fitted(tags, typical, ratios | {base: 1}, catch)},
     )
+
+
+def _check_sizes(rows: Rows, fleet: Integers, notes: Notes) -> None:
+    """Warn if fleets that are compared without regard to length return fish of plainly unlike sizes."""
+    measured = rows["count"] * np.isfinite(rows["length_recapture_cm"])
+    fish = np.bincount(fleet, measured)
+    means = (
+        np.bincount(fleet, measured * np.nan_to_num(rows["length_recapture_cm"]))[fish >= 10]
+        / fish[fish >= 10]
+    )
+    if len(means) > 1 and means.max() > 1.2 * means.min():
+        notes.warn(
+            "unlike_sizes",
+            f"The fleets' returns average from {means.min():.0f} to {means.max():.0f} cm, so their catches are not "
+            "equally rich in tags. Give length_samples by fleet, and leave as_published off.",
+        )
 
 
 def _length_shares(
@@ -223,5 +250,5 @@ def _fitted(tags: Floats, tonnes: Floats, ratios: dict[int, float], catch: Catch
     months = np.tile(catch.step * np.arange(len(tags)), len(fleets))
     series = np.repeat([catch.fleets[k] for k in fleets], len(tags))
     return fitted_table(
-        "Months from the first return", months, "Tags returned", observed, fitted, series=series
+        "Months from the first return", months, "Tags returned", observed, fitted, series=series, counts=True
     )

@@ -3,7 +3,6 @@ import pandas as pd
 import pytest
 
 import simtest
-from simtest.contracts.dates import month_number
 from simtest.contracts.streams import Streams
 from simtest.contracts.truth import Truth
 from simtest.fitting.chain import make_step, run_step
@@ -92,22 +91,13 @@ def test_length_samples_mend_most_of_the_bias_from_fleets_that_catch_different_s
     assert found[1] < 0.7 * 0.53 / 0.73
 
 
-def test_the_error_on_bigeye_vanishes_when_length_settles_which_fleet_takes_a_fish():
-    """The operating model fishes tagged fish by age class, so each is given the one length of its class."""
-    changes = {"growth.cv": 0, "samples.length_class": 0.5, "observation.release_ages": True}
-    data, _ = simtest.simulate(
-        "bigeye", changes | {"expected": True, "releases.events": 1, "expected_slices": 1}
-    )
-    tags = data.recaptures
-    born = np.floor(month_number(tags["release_date"]) / 3 - 4 * tags["age_release"].to_numpy() + 0.5)
-    age_class = month_number(tags["date"]) // 3 - born.astype(int)
-    lengths = np.unique(data.length_samples["length_cm"]).take(age_class, mode="clip")
-    data = simtest.Observations(**data.tables | {"recaptures": tags.assign(length_recapture_cm=lengths)})
-    result = simtest.fit(
-        "catch-ratio-reporting", data, tag_type="archival", weight_exponent=2.90182, length_class=0.5
-    )
-    # Samples are still rounded to 0.5 cm and pooled over a quarter.
-    assert result.rows[0].estimate == pytest.approx(0.53 / 0.73, rel=5e-3)
+def test_noise_free_bigeye_give_the_ratio_when_length_tells_age():
+    data, _ = simtest.simulate("bigeye", {"expected": True, "releases.events": 1, "growth.cv": 0.01})
+    settings = {"tag_type": "archival", "reference": "purse_seine"}
+    result = simtest.fit("catch-ratio-reporting", data, weight_exponent=2.90182, **settings)
+    assert result.rows[0].estimate == pytest.approx(0.53 / 0.73, rel=0.005)
+    published = simtest.fit("catch-ratio-reporting", data, as_published=True, **settings)
+    assert "unlike_sizes" in [warning.code for warning in published.warnings]
 
 
 def unlike_sizes(sampled=("LL", "PS")):

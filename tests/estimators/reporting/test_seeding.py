@@ -103,3 +103,34 @@ def test_a_fleet_has_no_rate_of_its_own_if_many_of_its_tags_are_of_an_unseeded_t
     labels = {row.label for row in result.rows if row.quantity == "reporting"}
     assert labels == {"", "longline/dart", "purse_seine", "purse_seine/dart"}
     assert any("no overall rate for longline: 20%" in note for note in result.notes)
+
+
+def test_the_error_is_that_of_the_mean_of_the_trips_however_they_are_written():
+    reported = np.array([2, 18, 9, 14, 5, 12])
+    by_trip = fit({"count": 20, "reported": reported}).get("reporting")
+    assert by_trip.se == pytest.approx(np.std(reported / 20, ddof=1) / np.sqrt(6), rel=1e-4)
+    fish = {
+        "trip": np.repeat(list("abcdef"), 20),
+        "reported": 1 * (np.arange(20) < reported[:, None]).ravel(),
+    }
+    assert fit(fish).get("reporting")[1:5] == pytest.approx(by_trip[1:5], rel=1e-4)
+
+
+@pytest.mark.parametrize("correlation", [1e-6, 0.15])
+def test_intervals_cover_whether_or_not_trips_differ(correlation):
+    random, size = np.random.default_rng(1), 1 / correlation - 1
+    draws = random.binomial(25, random.beta(0.6 * size, 0.4 * size, (300, 10)))
+    rows = [fit({"count": 25, "reported": reported}).get("reporting") for reported in draws]
+    assert 0.92 < np.mean([row.lower < 0.6 < row.upper for row in rows]) < 0.98
+
+
+def test_a_lone_trip_is_warned_of():
+    assert [warning.code for warning in fit({"count": [50], "reported": [30]}).warnings] == ["few_trips"]
+
+
+def test_seeded_tags_that_were_lost_are_allowed_for():
+    # 0.8 of the fish with one tag keep it, and 0.96 of those with two keep one.
+    seeded = {"tags": [1, 2], "count": [100, 100], "reported": [40, 48]}
+    for effects in ([], ["tags"]):
+        assert fit(seeded, retention=0.8, effects=effects).get("reporting").estimate == pytest.approx(0.5)
+    assert "impossible" in [warning.code for warning in fit(seeded, retention=0.1).warnings]
