@@ -31,7 +31,9 @@ class IndexSettings(LogbookSettings):
     fishing_power: dict[str, PositiveFloat] | None = setting(
         None, "Power of each vessel class, by which its effort is multiplied", labelled=True
     )
-    min_effort: float = setting(5.0, "Least effort for a square to count as fished in a month", ge=0)
+    min_effort: float = setting(
+        5.0, "Least effort for a square to count as fished in a month", assumed=False, ge=0
+    )
 
     def bar_to_bootstrap(self) -> str:
         return "the index is a sum over a fixed grid of squares"

@@ -1,6 +1,7 @@
 """Whether abundance falls, and catch rises, with effort."""
 
-import pandas as pd
+from functools import partial
+
 from pydantic import PositiveFloat
 from scipy.special import stdtr
 
@@ -13,7 +14,9 @@ class ResponseSettings(LogbookSettings):
     fishing_power: dict[str, PositiveFloat] | None = setting(
         None, "Power of each vessel class, by which its effort is multiplied", labelled=True
     )
-    min_effort: float = setting(5.0, "Least effort for a square to count as fished in a month", ge=0)
+    min_effort: float = setting(
+        5.0, "Least effort for a square to count as fished in a month", assumed=False, ge=0
+    )
 
     def bar_to_bootstrap(self) -> str:
         return "the index is a sum over a fixed grid of squares"
@@ -51,8 +54,8 @@ def effort_response(data: Observations, settings: ResponseSettings) -> Fit:
     years = years[years["whole"]]
     if len(years) < 3:
         raise NoData(f"a line needs 3 whole years of effort, catch and index, and there are {len(years)}")
-    if partial := len(totals.tables["years"]) - len(years):
-        notes.append(f"Left out {partial} years that the data do not wholly cover.")
+    if left_out := len(totals.tables["years"]) - len(years):
+        notes.append(f"Left out {left_out} years that the data do not wholly cover.")
     effort, unit = years["total_effort"].to_numpy(), totals.rows[0].label
     responses = {"abundance": years["weighted_cpue"].to_numpy(), "catch": years["landed_t"].to_numpy()}
 
@@ -72,10 +75,9 @@ def effort_response(data: Observations, settings: ResponseSettings) -> Fit:
             notes.append(f"The data leave no variation with which to make the test of {name}.")
         parts.append((y, line(x), name))
 
-    def fitted() -> pd.DataFrame:
-        tables = [
-            fitted_table("total effort", effort, "over its mean", y, at, series=n) for y, at, n in parts
-        ]
-        return pd.concat(tables, ignore_index=True)
-
-    return Fit(rows, notes=notes, diagnostics={"years": len(years)}, tables={"fitted": fitted})
+    # The two responses share their errors, so only the first is put to the check of fit.
+    tables = {
+        table: partial(fitted_table, "total effort", effort, "over its mean", y, at, series=name)
+        for table, (y, at, name) in zip(("fitted", "fitted_catch"), parts, strict=True)
+    }
+    return Fit(rows, notes=notes, diagnostics={"years": len(years), "parameters": 2}, tables=tables)

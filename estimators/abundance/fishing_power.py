@@ -39,9 +39,9 @@ class FishingPowerSettings(LogbookSettings):
     standard: Name | None = setting(None, "Vessel class whose power is 1; by default the first in order")
     stratum: Literal["month", "quarter", "year"] = setting("quarter", "Period that, by region, is a stratum")
     min_effort: float = setting(
-        10.0, "Least effort by a class in a stratum; the paper used 10 or 20 days", ge=0
+        10.0, "Least effort by a class in a stratum; the paper used 10 or 20 days", assumed=False, ge=0
     )
-    year: int | None = setting(None, "Use this year alone, as the paper did each year")
+    year: int | None = setting(None, "Use this year alone, as the paper did each year", assumed=False)
 
 
 @dataclass(frozen=True)
@@ -97,6 +97,11 @@ def fishing_power(data: Observations, settings: FishingPowerSettings) -> Fit:
         powers = _ratios(y, seen)
     else:
         powers, tests = _log_linear(y, seen, notes)
+    if any(row.quantity == "p_value" and row.label == "additivity" and row.estimate < 0.005 for row in tests):
+        notes.warn(
+            "poor_fit",
+            "The classes' powers change with the stratum's CPUE (Tukey's test). Fit each region or year alone.",
+        )
     if (powers.df < 1).any():
         notes.append("A power that rests on a single comparison has no interval.")
     rows = [
@@ -121,7 +126,12 @@ def fishing_power(data: Observations, settings: FishingPowerSettings) -> Fit:
             "stratum", stratum + 1, "ln CPUE", y[seen], expected[seen], series=np.array(names)[vessel]
         )
 
-    diagnostics = {"strata": len(y), "cells": int(seen.sum()), "standard": names[0]}
+    diagnostics = {
+        "parameters": len(y) + len(names) - 1,
+        "strata": len(y),
+        "cells": int(seen.sum()),
+        "standard": names[0],
+    }
     return Fit(rows, notes=notes, diagnostics=diagnostics, tables={"fitted": fitted})
 
 

@@ -34,7 +34,9 @@ class TotalEffortSettings(LogbookSettings):
     as_published: bool = setting(False, "Raise by 2 − coverage, as Table 8 does, and not by 1 / coverage")
     second_fleet: Name | None = setting(None, "Fleet outside the logbook system, to be added by regression")
     curve: Literal["power", "linear"] = setting("power", "That regression: eq. 25 or eq. 24")
-    min_effort: float = setting(5.0, "Least effort by each fleet for a month to enter the regression", ge=0)
+    min_effort: float = setting(
+        5.0, "Least effort by each fleet for a month to enter the regression", assumed=False, ge=0
+    )
 
     def bar_to_bootstrap(self) -> str:
         if self.method == "coverage":
@@ -100,6 +102,11 @@ def total_effort(data: Observations, settings: TotalEffortSettings) -> Fit:
         unit = f"{head}+{second.fleet}{slash}{region}"
     if excess := int(np.sum(totals.catch.sum(axis=1) > 1.001 * totals.landed.sum(axis=1))):
         notes.append(f"More was logged than landed in {excess} years.")
+    if (logged := totals.catch.sum() / totals.landed.sum()) > 1.2:
+        notes.warn(
+            "impossible",
+            f"The logbooks hold {logged:.2g} times the landings. Check the units and the fleets of both tables.",
+        )
     effort = (
         totals.by_cpue() if settings.method == "cpue" else _by_coverage(data, totals, log, settings, notes)
     )
@@ -238,7 +245,7 @@ def _add_second_fleet(
         )
     totals.catch[:, : catch.shape[1]] += catch
     totals.effort[:, : catch.shape[1]] += catch / cpue[:, None]
-    totals.diagnostics = {"pairs": len(X), "a": float(back(line.intercept)), "b": line.slope}
+    totals.diagnostics = {"parameters": 2, "pairs": len(X), "a": float(back(line.intercept)), "b": line.slope}
     totals.tables["fitted"] = lambda: fitted_table(
         f"CPUE of {second.fleet}", X, f"CPUE of {log.fleet}", Y, back(line(forward(X)))
     )

@@ -25,7 +25,9 @@ Tests = dict[str, tuple[float, int]]  # the statistic and its degrees of freedom
 class ContingencySettings(Settings):
     groups: OneOrMore[Name] = setting((), "Use only these release groups; all if empty")
     taggers: OneOrMore[Name] = setting((), "Use only these taggers; all if empty")
-    length_breaks: OneOrMore[Length] = setting((), "Upper ends of the length classes; the median if empty")
+    length_breaks: OneOrMore[Length] = setting(
+        (), "Upper ends of the length classes; the median if empty", assumed=False
+    )
     as_published: bool = setting(False, "Find the interaction's G by subtraction")
 
 
@@ -108,7 +110,11 @@ def _G_tests(rows: Rows, settings: ContingencySettings, notes: Notes) -> Tests:
     cells, cell = np.unique(np.column_stack([group, *factors.values()]), axis=0, return_inverse=True)
     fish, kept = (np.bincount(cell, values).astype(float) for values in (count, count * both))
     if min(kept.sum(), (fish - kept).sum()) < 5 * max(len(np.unique(values)) for values in factors.values()):
-        notes.append("Under five fish are expected in some class, so the P-values are rough.")
+        notes.warn(
+            "few_returns",
+            "Under five fish are expected in some class, so the P-values are rough. "
+            "Try fewer taggers or length classes.",
+        )
     groups, *columns = (1.0 * (values[:, None] == np.unique(values)) for values in cells.T)
     x = dict(zip(factors, columns, strict=True))
 

@@ -204,5 +204,12 @@ def _fitted(solution: Solution, design: Covariates, years: Floats, fish: Floats)
     )
     residual = (seen - expected) / np.sqrt(np.maximum(variance, 1e-12))
     return fitted_table(
-        "Days at liberty", DAYS_PER_YEAR * time / n, "Share with both tags", seen / n, expected / n, residual
+        "Days at liberty",
+        DAYS_PER_YEAR * time / n,
+        "Share with both tags",
+        seen / n,
+        expected / n,
+        residual,
+        variance=variance / n**2,
+        counts=False,
     )

@@ -33,10 +33,11 @@ class RegressionSettings(Settings):
         "doubles", "Which returns are compared; all but doubles need releases with one and with two tags"
     )
     weighted: bool = setting(True, "Weight each period by its returns")
-    period: Duration = setting("20 days", "Length of the periods at liberty", gt=0)
+    period: Duration = setting("20 days", "Length of the periods at liberty", assumed=False, gt=0)
     min_returns: float | None = setting(
         None,
         "Merge periods until each has this many double-tagged fish; by default the root of their total",
+        assumed=False,
         ge=0,
     )
     as_published: bool = setting(False, "Use the periods' middles and the variances of the paper's Table 3")
@@ -114,10 +115,14 @@ def shedding_regression(data: Observations, settings: RegressionSettings) -> Fit
         notes.append("No tag was shed, so the residuals say nothing about the errors.")
         rows = [row._replace(se=math.nan, lower=math.nan, upper=math.nan) for row in rows]
     if settings.as_published and n > 2 and np.linalg.eigvalsh(cov_L).min() < 0:
-        notes.append(
-            "The paper's covariance matrix is not positive definite here, so these figures are artefacts."
+        notes.warn(
+            "impossible",
+            "The paper's covariance matrix is not positive definite here, so these figures are artefacts. "
+            "Try as_published = false.",
         )
     names = [SERIES[i] for i in series]
+    variance = table.variance(series, line)
+    variance[:-1] = np.nan  # the series share their fish, so the check of fit takes only the last
     tables = {
         "fitted": lambda: fitted_table(
             "Days at liberty",
@@ -126,12 +131,14 @@ def shedding_regression(data: Observations, settings: RegressionSettings) -> Fit
             Y.ravel(),
             line.ravel(),
             series=np.repeat(names, n),
+            variance=variance.ravel(),
+            counts=False,
         ),
         "series": lambda: pd.DataFrame(
             {"series": names, "retention": np.exp(log_rho), "shedding_rate": DAYS_PER_YEAR * L}
         ),
     }
-    return Fit(rows, notes=notes, diagnostics={"periods": n}, tables=tables)
+    return Fit(rows, notes=notes, diagnostics={"periods": n, "parameters": 2}, tables=tables)
 
 
 def _in_range(rows: list[Estimate], t: Floats, Y: Floats, w: Floats) -> tuple[list[Estimate], Floats]:

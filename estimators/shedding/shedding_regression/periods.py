@@ -18,6 +18,19 @@ class Periods:
     mean_time: Floats
     Y: Floats
     weights: Floats
+    returns: Floats  # n_s, n_dd and n_ds
+
+    def variance(self, series: list[int], line: Floats) -> Floats:
+        """That of Y by the delta method, if the shares kept are those of the fitted line."""
+        p, w = np.exp(line).clip(1e-6, 1 - 1e-3), self.returns
+        doubles, singles = w[1] + w[2], np.maximum(w[0], 1)
+        both, one = doubles * p / (2 - p), doubles * 2 * (1 - p) / (2 - p)
+        forms = (
+            1 / both + 1 / singles,
+            ((1 - p) / p) ** 2 * (1 / one + 1 / singles),
+            (1 - p) * (2 - p) ** 2 / (2 * doubles * p),
+        )
+        return np.array([forms[kind][row] for row, kind in enumerate(series)])
 
 
 def periods(
@@ -67,7 +80,11 @@ def periods(
     last = numbers[[*(start - 1 for start in starts[1:]), -1]]
     weights = np.array([n_s + n_dd, n_s + n_ds, n_dd + n_ds])[series]
     return Periods(
-        width * (numbers[starts] + last + 1) / 2, total_days / (n_dd + n_ds), np.log(kept), weights
+        width * (numbers[starts] + last + 1) / 2,
+        total_days / (n_dd + n_ds),
+        np.log(kept),
+        weights,
+        np.array([n_s, n_dd, n_ds]),
     )
 
 

@@ -55,3 +55,38 @@ def test_thin_data_and_wrong_names(logbooks):
     assert simtest.fit("gear-conversion", logbooks(rows[::2], ("date", "fleet"))).status == "no_data"
     with pytest.raises(simtest.InputError, match="did you mean 'seiner'"):
         simtest.fit("gear-conversion", "joseph1969-gears", fleet="seiners")
+
+
+@pytest.fixture
+def noisy(logbooks):
+    """Gears in strict proportion, each with as much noise as density has variation."""
+    random, months = np.random.default_rng(1), np.arange(600)
+    cpue = np.exp(0.5 * np.sin(months / 6) + random.normal(0, 0.35, (2, 600)))
+    rows = [
+        (f"{1960 + m // 12}-{m % 12 + 1:02}", fleet, 30, 30 * values[m])
+        for fleet, values in zip(("seiner", "baitboat"), cpue, strict=True)
+        for m in months
+    ]
+    return logbooks(rows, ("date", "fleet"))
+
+
+def test_noise_flattens_least_squares_and_not_the_form_with_errors_in_both(noisy):
+    plain = simtest.fit("gear-conversion", noisy)
+    assert plain.get("conversion_exponent", GEARS).upper < 0.65
+    assert "noisy_predictor" in [warning.code for warning in plain.warnings]
+    for settings in ({"method": "errors_in_both"}, {"error_ratio": 1}):
+        row = simtest.fit("gear-conversion", noisy, **settings).get("conversion_exponent", GEARS)
+        assert 0.75 < row.lower < 1 < row.upper < 1.4
+
+
+def test_demings_line_is_the_first_principal_axis_of_the_scaled_data(noisy):
+    table = simtest.fit("gear-conversion", noisy).tables["fitted"]
+    axis = np.linalg.eigh(np.cov(table["ln CPUE of seiner"], table["observed"] / 2))[1][:, -1]
+    row = simtest.fit("gear-conversion", noisy, error_ratio=4).get("conversion_exponent", GEARS)
+    assert row.estimate == pytest.approx(2 * axis[1] / axis[0])
+
+
+def test_errors_in_both_give_the_truth_from_noise_free_data(noise_free, recovers):
+    data, truth = noise_free(**SAME_FISH)
+    fit = simtest.fit("gear-conversion", data, method="errors_in_both")
+    recovers(fit, truth, "conversion_factor", "conversion_exponent", "converted_effort")
