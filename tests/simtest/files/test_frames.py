@@ -65,3 +65,11 @@ def test_growth_files_of_other_programs_are_read_by_the_flags_that_are_advised(n
 
 def test_a_file_of_ages_and_lengths_is_aged_fish(outside):
     assert read_data(outside / "fishgrowth_otoliths_skj.tab").aged_fish["length_cm"][0] == 37.2
+
+
+def test_a_tibble_from_r_keeps_its_dates_factors_and_gaps(cases, fish_in):
+    """The recapture was saved as POSIXct, at 01:30 in Fiji, where it was a day later than in UTC."""
+    data = read_data(cases / "other-formats/dates-and-factors.rds")
+    assert (fish_in(data), data.releases[["species", "length_cm"]].count().tolist()) == ((3, 1), [2, 2])
+    found = data.recaptures.loc[0, ["tag_id", "species", "date", "days_at_liberty"]].tolist()
+    assert found == ["01", "BET", pd.Timestamp("2019-06-18"), 106]
