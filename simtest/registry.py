@@ -1,12 +1,14 @@
 """Find estimators and operating models: by entry point, or as `my_file.py:function`."""
 
 import hashlib
+import inspect
 import sys
 import traceback
 import types
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
+from importlib import import_module
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from typing import Any
@@ -45,6 +47,15 @@ Reference = str | UserCode | Estimator | Callable[..., Any]
 def names(group: str) -> list[str]:
     """The installed estimators or operating models."""
     return sorted(_entry_points(group))
+
+
+def built_in(name: str) -> tuple[Path, str]:
+    """The file that defines one of simtest's own estimators, and its function's name."""
+    points = _entry_points(ESTIMATORS)
+    own = sorted(each for each in points if points[each].module.startswith("simtest.builtin."))
+    if name not in own:
+        raise InputError(f"no built-in estimator is named {name!r}; {suggest(name, own)}")
+    return Path(inspect.getfile(import_module(points[name].module))), points[name].attr
 
 
 def reference(use: Reference, folder: Path = Path()) -> Reference:

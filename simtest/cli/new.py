@@ -18,27 +18,53 @@ def new(
     name: Annotated[Path, typer.Argument(help="The name of the new files, which may be in a folder.")],
     estimator: Annotated[bool, typer.Option("--estimator", help="Write an estimator alone.")] = False,
     model: Annotated[bool, typer.Option("--operating-model", help="Write an operating model alone.")] = False,
+    like: Annotated[
+        str | None,
+        typer.Option(
+            metavar="ESTIMATOR", help="Copy this built-in estimator, with a study that compares the two."
+        ),
+    ] = None,
 ) -> None:
     """Write an experiment and its estimator, ready to run and edit."""
     if estimator and model:
         raise InputError("choose one of --estimator and --operating-model")
+    if like is not None and model:
+        raise InputError("--like copies an estimator, so it cannot go with --operating-model")
     stem = name.stem if name.suffix in (".py", ".toml") else name.name
     if not re.fullmatch(r"\w[\w. -]*", stem):
         raise InputError(f"{str(name)!r} cannot name a file; use letters, digits, - and _")
     code, experiment = name.with_name(f"{stem}.py"), name.with_name(f"{stem}.toml")
     if model:
-        files, command = {code: "operating_model"}, ["simulate", f"{code}:pond", "--out", "pond"]
-    elif estimator:
-        files, command = {code: "estimator"}, ["describe", f"{code}:mean_liberty"]
+        files = {code: _template("operating_model", stem)}
+        command = ["simulate", f"{code}:pond", "--out", "pond"]
     else:
-        files, command = {experiment: "experiment", code: "estimator"}, ["run", str(experiment)]
+        text, function, study = _example(stem) if like is None else _copy(like, stem)
+        files = {code: text} if estimator else {experiment: study, code: text}
+        command = ["describe", f"{code}:{function}"] if estimator else ["run", str(experiment)]
     for path in files:
         if path.exists() or path.is_symlink():
             raise InputError(f"{path} is there already; choose another name")
     name.parent.mkdir(parents=True, exist_ok=True)
-    for path, template in files.items():
-        text = Template((TEMPLATES / f"{template}.txt").read_text(encoding="utf-8")).substitute(name=stem)
+    for path, text in files.items():
         with path.open("x", encoding="utf-8") as file:
             file.write(text)
     say(f"Wrote {' and '.join(map(str, files))}. Next:")
     print(printable(f"  {shlex.join(['simtest', *command])}"))
+
+
+def _template(template: str, stem: str) -> str:
+    return Template((TEMPLATES / f"{template}.txt").read_text(encoding="utf-8")).substitute(name=stem)
+
+
+def _example(stem: str) -> tuple[str, str, str]:
+    """An estimator's text, its function's name and an experiment's text."""
+    return _template("estimator", stem), "mean_liberty", _template("experiment", stem)
+
+
+def _copy(original: str, stem: str) -> tuple[str, str, str]:
+    from simtest.copying.comparison import comparison
+    from simtest.copying.source import copied
+    from simtest.registry import built_in
+
+    text, function = copied(*built_in(original), stem)
+    return text, function, comparison(original, stem, f"{stem}.py:{function}")

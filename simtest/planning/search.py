@@ -8,13 +8,12 @@ import math
 from collections.abc import Callable, Iterable
 
 import numpy as np
-from sklearn.linear_model import BayesianRidge
-from sklearn.preprocessing import PolynomialFeatures
 
 from simtest.contracts.errors import InputError
 from simtest.contracts.numbers import listed, percent
 from simtest.planning.judge import Judge
 from simtest.planning.plans import Floats, Options, Plan
+from simtest.planning.ridge import bayesian_ridge
 from simtest.planning.scores import Score
 from simtest.planning.space import Shape, Space
 from simtest.planning.wording import money
@@ -146,10 +145,8 @@ class _Surrogate:
         self._space = space
         features = np.array([space.features(shape) for shape in pool])
         self._centre, self._scale = features.mean(axis=0), features.std(axis=0) + 0.05
-        self._polynomial = PolynomialFeatures(include_bias=False).fit(features)
         self._terms: dict[Shape, Floats] = {}
         self._rounds: list[tuple[Floats, Floats]] = []
-        self._model = BayesianRidge(fit_intercept=False)
 
     def add(self, shapes: list[Shape], scores: list[Score]) -> None:
         terms, logs = self._design(shapes), np.log([max(score.smooth, 1e-6) for score in scores])
@@ -157,22 +154,23 @@ class _Surrogate:
         logs = np.minimum(logs, np.quantile(logs, 0.25) + HOPELESS)
         # Centring within a round takes out the luck that its plans share.
         self._rounds.append((terms - terms.mean(axis=0), logs - logs.mean()))
-        self._model.fit(*(np.concatenate(part) for part in zip(*self._rounds, strict=True)))
+        x, y = (np.concatenate(part) for part in zip(*self._rounds, strict=True))
+        self._slopes, self._covariance = bayesian_ridge(x, y)
 
     def mean(self, shapes: list[Shape]) -> Floats:
-        return self._design(shapes) @ self._model.coef_
+        return self._design(shapes) @ self._slopes
 
     def drawn(self, rng: np.random.Generator, spread: float = 1.0) -> Prediction:
         slopes = rng.multivariate_normal(
-            self._model.coef_, spread**2 * self._model.sigma_, method="eigh", check_valid="ignore"
+            self._slopes, spread**2 * self._covariance, method="eigh", check_valid="ignore"
         )
         return lambda shapes: self._design(shapes) @ slopes
 
     def _design(self, shapes: list[Shape]) -> Floats:
         if new := [shape for shape in shapes if shape not in self._terms]:
             features = (np.array([self._space.features(shape) for shape in new]) - self._centre) / self._scale
-            terms = self._polynomial.transform(features)
-            terms[:, features.shape[1] :] *= CURVED
+            first, second = np.triu_indices(features.shape[1])
+            terms = np.hstack([features, features[:, first] * features[:, second] * CURVED])
             self._terms.update(zip(new, terms, strict=True))
         return np.array([self._terms[shape] for shape in shapes])
 

@@ -1,9 +1,13 @@
-"""Every registered estimator against the contract that outsiders are held to."""
+"""Every built-in estimator, by way of its copy, against the contract that outsiders are held to."""
 
 import pytest
 
 import simtest
 from simtest import registry
+from simtest.cli.new import new
+from simtest.conformance.trial import Trial, difference, simulated
+from simtest.contracts.truth import Truth
+from simtest.fitting.chain import make_step
 
 
 def arguments(name):
@@ -17,5 +21,15 @@ def arguments(name):
 
 
 @pytest.mark.parametrize("name", registry.names(registry.ESTIMATORS))
-def test_keeps_the_contract(name):
-    simtest.check_estimator(name, **arguments(name))
+def test_a_copy_keeps_the_contract_and_gives_the_original_answer(name, tmp_path):
+    new(tmp_path / "mine", like=name)
+    copy, given = f"{tmp_path / 'mine.py'}:mine", arguments(name)
+    step = make_step(name, registry.find_estimator(name), given.get("settings", {}), "")
+    original = (
+        Trial.start(step, given["data"], Truth()) if "data" in given else simulated(step, given.get("preset"))
+    )
+
+    simtest.check_estimator(copy, original.data, given.get("settings"))
+    fit = simtest.fit(copy, original.data, **given.get("settings", {}))
+    assert fit.status == "ok"
+    assert difference(original.first, fit, exact=True) == ""

@@ -24,11 +24,11 @@ def fates(p: Arrays, group: Arrays, data: Arrays) -> Array:
     return jnp.stack([data["reporting"] * at_large * F * -jnp.expm1(-Z) / Z, at_large])
 
 
-def nll(p: Arrays, group: Arrays, data: Arrays) -> Array:
+def rates_nll(p: Arrays, group: Arrays, data: Arrays) -> Array:
     return multinomial(fates(p, group, data)[0], group)
 
 
-MODEL = Blocks(nll)
+RATES_MODEL = Blocks(rates_nll)
 
 
 def fit_rates(tags: TagTable, settings: BrownieSettings) -> tuple[Solution, list[Estimate], Floats, float]:
@@ -43,7 +43,7 @@ def fit_rates(tags: TagTable, settings: BrownieSettings) -> tuple[Solution, list
         "kept": np.exp(tags.log_kept[:, 0])
     }
     advice = "Set `M` or `effort`, or longer `interval_months`"
-    solution = MODEL.fit(
+    solution = RATES_MODEL.fit(
         _parameters(tags, effort, settings), {"reporting": tags.reporting}, blocks, advice=advice
     )
     expected, at_large = tags.released[:, None] * solution.by_block(fates)[

@@ -18,11 +18,11 @@ def chances(p: Arrays, group: Arrays, data: Arrays) -> Array:
     return at_large * p["tag_recovery_rate"][group["recovery"]] * group["share"]
 
 
-def nll(p: Arrays, group: Arrays, data: Arrays) -> Array:
+def recovery_nll(p: Arrays, group: Arrays, data: Arrays) -> Array:
     return multinomial(chances(p, group, data), group)
 
 
-MODEL = Blocks(nll)
+RECOVERY_MODEL = Blocks(recovery_nll)
 
 
 def fit_recovery(
@@ -62,7 +62,9 @@ def fit_recovery(
         ),
     }
     blocks = groups(tags, survival=S_cell, recovery=f_cell, share=share)
-    solution = MODEL.fit(parameters, {}, blocks, advice="Set `constant`, or longer `interval_months`")
+    solution = RECOVERY_MODEL.fit(
+        parameters, {}, blocks, advice="Set `constant`, or longer `interval_months`"
+    )
     expected = tags.released[:, None] * solution.by_block(chances)[:, : followed.shape[1]]
     c_hat, df = scatter(tags, expected, recovery, int(free.sum()))
     if settings.overdispersion:
