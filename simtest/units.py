@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator
 
-__all__ = ["Duration", "Length", "Probability", "Rate", "Speed"]
+__all__ = ["DAYS_PER_YEAR", "Duration", "Length", "Probability", "Rate", "Speed"]
 
 DAYS_PER_YEAR = 365.0
 

@@ -1,4 +1,4 @@
-"""What docs/architecture.md promises is what the modules export, and all that users are shown."""
+"""What docs/architecture.md promises, with docs/toolkit.md, is what the modules export, and all that users are shown."""
 
 import re
 from importlib import import_module
@@ -12,6 +12,8 @@ PUBLIC = {
         r"^\| `(simtest(?:\.\w+)?)` \| (.*)", ARCHITECTURE.read_text(encoding="utf-8"), re.MULTILINE
     )
 }
+TOOLKIT = re.findall(r"^\|.*\| (`.*) \|.*\|$", (ROOT / "docs" / "toolkit.md").read_text(encoding="utf-8"), re.M)
+PUBLIC["simtest.toolkit"] = set(re.findall(r"`(\w+)`", " ".join(TOOLKIT)))
 ENTRY_POINTS = {"simtest.estimators", "simtest.operating_models"}
 
 
