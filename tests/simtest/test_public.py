@@ -12,7 +12,9 @@ PUBLIC = {
         r"^\| `(simtest(?:\.\w+)?)` \| (.*)", ARCHITECTURE.read_text(encoding="utf-8"), re.MULTILINE
     )
 }
-TOOLKIT = re.findall(r"^\|.*\| (`.*) \|.*\|$", (ROOT / "docs" / "toolkit.md").read_text(encoding="utf-8"), re.M)
+TOOLKIT = re.findall(
+    r"^\|.*\| (`.*) \|.*\|$", (ROOT / "docs" / "toolkit.md").read_text(encoding="utf-8"), re.M
+)
 PUBLIC["simtest.toolkit"] = set(re.findall(r"`(\w+)`", " ".join(TOOLKIT)))
 ENTRY_POINTS = {"simtest.estimators", "simtest.operating_models"}
 

@@ -39,3 +39,9 @@ def noise_free():
 def bonito(outside, tags):
     fish = pd.read_csv(outside / "fishmethods_bonito.csv")
     return tags(fish.L1, fish.L2, fish.T2 - fish.T1)
+
+
+@pytest.fixture(scope="session")
+def skipjack():
+    changes = {"releases.number": 5200, "growth": {"curve": "von_bertalanffy", "cv": 0.05}}
+    return simtest.simulate("skipjack", changes, seed=1)

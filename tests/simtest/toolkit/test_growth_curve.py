@@ -14,7 +14,7 @@ def checked(data, **settings):
 
 
 def test_skipjack_do_not_suit_the_default_curve_but_may_have_one_chosen():
-    data = simtest.read_data(Path(__file__).parents[1] / "cases/fits/skipjack-in-cohort")
+    data = simtest.read_data(Path(__file__).parents[2] / "cases/fits/skipjack-in-cohort")
     fit = checked(data)
     assert [warning.code for warning in fit.warnings] == ["unsuitable_default"]
     assert (fit.assumed["curve"].value, fit.assumed["K"].value) == ("cessation", None)
