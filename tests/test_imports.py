@@ -1,6 +1,7 @@
 """The rules on imports that import-linter cannot check."""
 
 import ast
+from collections import namedtuple
 from graphlib import TopologicalSorter
 from importlib import import_module
 from importlib.metadata import entry_points
@@ -11,6 +12,7 @@ import pytest
 
 ROOT = Path(__file__).parent.parent
 PUBLIC = ("simtest", "simtest.units", "simtest.engine", "simtest.toolkit")
+NAMED_TUPLE = namedtuple("Any", [])  # whose public methods have an underscore
 METHODS = sorted(
     path
     for path in ROOT.glob("estimators/*/[!_]*")
@@ -43,12 +45,7 @@ def internals(method, path, text):
         if ours and not public and not f"{module}.".startswith(f"{dotted(method)}."):
             yield full
     for owner, name in through_module:
-        # Named tuples give their public methods an underscore.
-        private = (
-            name.startswith("_")
-            and not name.endswith("__")
-            and name not in ("_replace", "_asdict", "_fields")
-        )
+        private = name.startswith("_") and not name.endswith("__") and not hasattr(NAMED_TUPLE, name)
         if private and owner not in ("self", "cls"):
             yield f"{owner}.{name}"
 

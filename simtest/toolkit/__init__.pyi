@@ -19,7 +19,7 @@ from .rows import Rows as Rows
 from .shared_curves import curves as curves
 
 # Releases and returns
-from .overdispersion import overdispersion as overdispersion
+from .pearson import overdispersion as overdispersion
 from .tabulation import tabulate_tags as tabulate_tags
 from .tag_settings import TagSettings as TagSettings
 from .tag_table import TagTable as TagTable

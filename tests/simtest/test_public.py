@@ -1,4 +1,4 @@
-"""What docs/architecture.md promises, with docs/toolkit.md, is what the modules export, and all that users are shown."""
+"""What the manual promises is what the modules export, and all that users are shown."""
 
 import re
 from importlib import import_module
