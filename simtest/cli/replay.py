@@ -97,6 +97,8 @@ def _show(label: str, fit: "Fit", truth: "Truth | None") -> None:
     heading(f"{label}: {fit.status}")
     for line in filter(None, (fit.message, *fit.notes)):
         say(line)
+    for warning in fit.warnings:
+        say(f"WARNING ({warning.code}): {warning.message}")
     for line in fit.diagnostics.get("traceback", "").splitlines():
         print(printable(line))
     if fit.rows and truth is not None:

@@ -9,9 +9,11 @@ import pandas as pd
 from simtest.cli.terminal import heading, print_table, say
 from simtest.contracts.numbers import counted, number, percent
 from simtest.contracts.quantities import TESTS
+from simtest.results.measures import BADLY_WRONG
 from simtest.review.cells import worst_first
+from simtest.review.remarks import ERROR_COLUMNS, against_error, error_row
 from simtest.review.study import Study
-from simtest.review.verdicts import BIAS_THAT_MATTERS, BIASED, HIGH, LOW
+from simtest.review.verdicts import BIAS_THAT_MATTERS, BIASED, HIGH, LOW, UNSURE
 
 MOST_ROWS, MOST_CAUSES = 120, 10
 
@@ -32,6 +34,7 @@ def print_study(study: Study) -> None:
         for line in _key(measured):
             say(line)
     _print_tests(cells[cells["rejection_rate"].notna()])
+    _print_remarks(study)
     _print_failures(study)
 
 
@@ -43,7 +46,7 @@ def _rows(cells: pd.DataFrame, by_scenario: bool) -> Iterator[list[str]]:
             coverage = percent(cell.coverage, cell.coverage_mcse, sign="")
             yield [
                 f"  {cell.scenario if by_scenario else _breakable(cell.name)}",
-                _bias(cell) + ("*" if cell.bias_verdict == BIASED else " "),
+                _bias(cell) + {BIASED: "*", UNSURE: "?"}.get(cell.bias_verdict, " "),
                 coverage + ("*" if cell.coverage_verdict in (LOW, HIGH) else " "),
                 percent(cell.relative_rmse, sign=""),
                 str(cell.n_ok) if cell.n_ok == cell.n else f"{cell.n_ok}/{cell.n}",
@@ -65,9 +68,11 @@ def _bias(cell: Any) -> str:
 
 def _key(cells: pd.DataFrame) -> Iterator[str]:
     yield (
-        f"± is one Monte Carlo error. * is beyond it: a bias of {BIAS_THAT_MATTERS:.0%} or more, or "
+        f"± is one Monte Carlo error. * marks a bias that is surely {BIAS_THAT_MATTERS:.0%} or more, or "
         "95% intervals that cover far too seldom or too often."
     )
+    if (cells["bias_verdict"] == UNSURE).any():
+        yield "? marks a bias of which there are too few replicates to say."
     if (cells["bias"].notna() & cells["relative_bias"].isna()).any():
         yield "A bias in brackets is in the quantity's own unit, since the truth is zero."
     if (cells["labels"] > 1).any():
@@ -90,6 +95,35 @@ def _print_tests(cells: pd.DataFrame) -> None:
             for cell in own.itertuples()
         ]
     print_table(["", "Rejects %", "Fits ok"], rows, numeric=[1, 2])
+
+
+def _print_remarks(study: Study) -> None:
+    if words := study.remarks.in_words():
+        say()
+        say(words)
+    for sort in ("warnings", "notes"):
+        if len(kinds := study.remarks.of(sort)):
+            heading(f"{sort.capitalize()}, each with an example")
+            rows = [
+                [c.estimator, f"{c.n}/{c.of}", f"{c.kind}: {c.message}" if sort == "warnings" else c.message]
+                for c in kinds.head(MOST_CAUSES).itertuples()
+            ]
+            print_table(["Estimator", "Fits", ""], rows, numeric=[1])
+            if len(kinds) > MOST_CAUSES:
+                say(f"The report has more: there are {len(kinds):,} kinds.")
+    cells = against_error(study.cells)
+    # The first quantity of each estimator that was ever warned.
+    cells = cells[cells.groupby("estimator")["share_warned"].transform("max") > 0]
+    cells = cells[cells["name"] == cells.groupby("estimator")["name"].transform("first")]
+    if len(cells):
+        heading(f"Median error of warned and unwarned fits; badly wrong is over {BADLY_WRONG:.0%} off")
+        rows = []
+        shown = cells.loc[cells["share_wrong"].nlargest(MOST_ROWS // 2).index].sort_index()
+        for title, own in shown.groupby(cells["estimator"] + ": " + cells["name"], sort=False):
+            rows.append([_breakable(str(title)), *[""] * len(ERROR_COLUMNS)])
+            rows += [[f"  {cell['scenario']}", *error_row(cell)] for _, cell in own.iterrows()]
+        print_table(["", *ERROR_COLUMNS], rows, numeric=range(1, 6))
+        say("The report has every quantity and scenario.")
 
 
 def _print_failures(study: Study) -> None:

@@ -14,9 +14,12 @@ from simtest.report.figures import all_figures
 from simtest.report.findings import findings, overview
 from simtest.report.page import TEMPLATES, write_page
 from simtest.report.repeat import files_to_repeat
+from simtest.results.layout import REMARKS
+from simtest.results.measures import BADLY_WRONG
 from simtest.review import verdicts
 from simtest.review.cells import MOST_LABELS, worst_first
 from simtest.review.pairs import pairs
+from simtest.review.remarks import ERROR_COLUMNS, against_error, error_row
 from simtest.review.study import Study
 
 MOST_ROWS, MOST_CAUSES = 5000, 60
@@ -50,6 +53,14 @@ def write_study(study: Study, path: Path) -> None:
         pairs=list(_pair_rows(compared)),
         causes=[_cause(cause) for cause in study.causes.head(MOST_CAUSES).to_dict("records")],
         other_causes=study.causes["n"].iloc[MOST_CAUSES:],
+        warned=study.remarks.in_words(),
+        remarks={sort: _remarks(study.remarks.of(sort)) for sort in REMARKS},
+        error_columns=["Scenario", "Estimator", "Quantity", *ERROR_COLUMNS],
+        error_rows=[
+            [cell["scenario"], cell["estimator"], cell["name"], *error_row(cell)]
+            for _, cell in against_error(rows[rows["targets"].isin(study.cells["targets"])]).iterrows()
+        ],
+        badly_wrong=BADLY_WRONG,
         columns=COLUMNS,
         rows=[_row(cell) for cell in rows.itertuples()],
         all_rows=len(study.cells),
@@ -91,6 +102,12 @@ def _box(measure: str, roomy: bool, value: float, verdict: str, fits: int) -> tu
 def _pair_rows(compared: pd.DataFrame) -> Iterator[list[Any]]:
     for (name, a, b), own in compared.groupby(["name", "a", "b"], sort=False) if len(compared) else ():
         yield [name, a, b, (own["winner"] == a).sum(), (own["winner"] == b).sum(), own["winner"].isna().sum()]
+
+
+def _remarks(kinds: pd.DataFrame) -> tuple[list[dict[Any, Any]], int]:
+    """The commonest kinds, and the number of others."""
+    shown = [_cause(kind) for kind in kinds.head(MOST_CAUSES).to_dict("records")]
+    return shown, len(kinds) - len(shown)
 
 
 def _cause(cause: dict[Any, Any]) -> dict[Any, Any]:

@@ -1,5 +1,6 @@
 """The findings of a study in plain words, worked out from its cells."""
 
+import json
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -10,6 +11,7 @@ from simtest.contracts.fit import target_name
 from simtest.contracts.numbers import counted, listed, number, percent
 from simtest.contracts.quantities import TESTS
 from simtest.report.places import Places, quoted
+from simtest.results.measures import BADLY_WRONG
 from simtest.review.study import Study
 from simtest.review.verdicts import BIAS_THAT_MATTERS, BIASED, HIGH, LOW, NONE, SLIGHT, SOUND, UNSURE
 
@@ -19,11 +21,15 @@ MATTERS = f"{BIAS_THAT_MATTERS:.0%}"
 
 @dataclass(frozen=True)
 class Finding:
-    """What a study says of one estimator. `verdict` is the worst of those on its bias."""
+    """What a study says of one estimator. `verdict` is the worst of those on its bias.
+
+    `extent` says how far a verdict of "biased" reaches, unless that is everywhere.
+    """
 
     estimator: str
     verdict: str
     sentences: list[str]
+    extent: str = ""
 
 
 def findings(study: Study) -> list[Finding]:
@@ -40,12 +46,27 @@ def findings(study: Study) -> list[Finding]:
             *_coverage(own, places),
             *_tests(own, places),
             *_failures(failed, fits, places),
+            *_warnings(study, str(estimator), own),
             *_gaps(own[own["n_ok"] > 0], places),
         ]
         verdicts = {*own["bias_verdict"], *([BIASED] if own["worst_label"].notna().any() else [])}
         verdict = next((word for word in (BIASED, UNSURE, SLIGHT, SOUND) if word in verdicts), NONE)
-        found.append(Finding(estimator, verdict, sentences))
+        found.append(Finding(estimator, verdict, sentences, _extent(own)))
     return found
+
+
+def _extent(cells: pd.DataFrame) -> str:
+    cells = cells[cells["bias_verdict"] != NONE]
+    whole = cells["bias_verdict"] == BIASED
+    biased = cells[whole | cells["worst_label"].notna()]
+    if biased.empty:
+        return ""
+    parts = [] if whole.any() else ["at single labels"]
+    if biased["name"].nunique() < cells["name"].nunique():
+        parts.append(f"in {listed(biased['quantity'].unique(), 3)}")
+    if (some := biased["scenario"].nunique()) < (every := cells["scenario"].nunique()):
+        parts.append(f"in {some} of {every} scenarios")
+    return ", ".join(parts)
 
 
 def overview(study: Study, found: list[Finding]) -> list[str]:
@@ -56,7 +77,7 @@ def overview(study: Study, found: list[Finding]) -> list[str]:
         return listed([quoted(finding.estimator) for finding in found if finding.verdict in verdicts], 8)
 
     if names := named(BIASED):
-        sentences.append(f"Detectably biased, by an estimated {MATTERS} or more, at least once: {names}.")
+        sentences.append(f"Surely biased by {MATTERS} or more, in some quantity and scenario: {names}.")
     leading = cells[cells["name"] == cells.groupby("estimator")["name"].transform("first")]
     if len(biased := leading[leading["bias_verdict"] == BIASED]):
         worst = _largest(biased)
@@ -64,13 +85,31 @@ def overview(study: Study, found: list[Finding]) -> list[str]:
         target = f"{worst['name']} by {quoted(worst['estimator'])}{where}"
         sentences.append(f"The largest bias in a main quantity is {_size(worst, signed=True)}, for {target}.")
     if names := named(SLIGHT, SOUND):
-        sentences.append(f"Every bias is estimated at under {MATTERS}: {names}.")
+        sentences.append(f"Every bias is under {MATTERS}: {names}.")
     if names := named(UNSURE):
-        sentences.append(f"A bias of {MATTERS} is neither shown nor ruled out: {names}.")
+        sentences.append(f"Too few replicates to show or rule out a bias of {MATTERS}: {names}.")
     if names := listed(map(quoted, cells.loc[cells["coverage_verdict"] == LOW, "estimator"].unique()), 8):
         sentences.append(f"The 95% intervals miss the truth too often, at least once: {names}.")
     failed, total = int(study.failures["n"].sum()), int(study.fits.sum())
+    sentences += filter(None, [study.remarks.in_words()])
+    if ", " in (versions := json.loads(study.results.attrs.get("versions", "{}")).get("tuna-simtest", "")):
+        sentences.append(f"The replicates come from several releases ({versions}), whose results may differ.")
     return [*sentences, f"Of {counted(total, 'fit')}, {f'{failed:,}' if failed else 'none'} failed."]
+
+
+def _warnings(study: Study, estimator: str, cells: pd.DataFrame) -> Iterator[str]:
+    known, warned, unknown = study.remarks.fits.loc[estimator]
+    if warned:
+        kinds = study.remarks.of("warnings")
+        codes = listed(kinds.loc[kinds["estimator"] == estimator, "kind"], 3)
+        yield f"{warned:,} of {known:,} ok fits were warned ({percent(warned / known)}): {codes}."
+    first = cells[(cells["labels"] == 1) & cells["share_wrong"].notna()]
+    first = first[first["name"].isin(first["name"].head(1))]
+    if not unknown and (wrong := int(first["n_wrong"].sum())):
+        yield (
+            f"Of {counted(wrong, 'estimate')} of {first['name'].iloc[0]} over {BADLY_WRONG:.0%} off, "
+            f"{int(first['n_wrong_warned'].sum()) or 'none'} had a warning."
+        )
 
 
 def _failures(failed: pd.DataFrame, fits: pd.Series, places: Places) -> Iterator[str]:
@@ -137,7 +176,7 @@ def _lesser_biases(cells: pd.DataFrame, places: Places) -> Iterator[str]:
     clear = small.groupby(judged["scenario"], sort=False).all()
     if clear.any() and not clear.all():
         where = places.several(clear.index[clear].to_series())
-        yield f"All its biases are estimated at under {MATTERS}{where}."
+        yield f"All its biases are under {MATTERS}{where}."
     if names := [name for name, words in verdicts.items() if SLIGHT in words and BIASED not in words]:
         worst = _largest(judged[judged["name"].isin(names) & (judged["bias_verdict"] == SLIGHT)])
         size = _size(worst, signed=True) + (f", in {worst['name']}" if len(names) > 1 else "")
@@ -154,8 +193,12 @@ def _unsettled(cells: pd.DataFrame, places: Places) -> Iterator[str]:
         f"In {len(unsure)} of {counted(cells['bias'].count(), 'case')} ({listed(unsure['name'].unique())}), "
         f"Monte Carlo error is too large to show or rule out a bias of {MATTERS}."
     )
+    if len(clear := unsure[unsure["mean_is_off"]]):
+        worst = _largest(clear)
+        size = f"{_size(worst, signed=True)} in {worst['name']}{places.one(worst['scenario'])}"
+        yield f"Some bias is detectable there, at most {size}."
     # A few wild estimates can hide a bias from the mean, but not from the median.
-    if len(skewed := unsure[unsure["median_is_off"]]):
+    if len(skewed := unsure[unsure["median_is_off"] & ~unsure["mean_is_off"]]):
         worst = skewed.loc[skewed["median_relative_error"].abs().idxmax()]
         size = percent(worst["median_relative_error"], worst["median_relative_error_mcse"], signed=True)
         yield f"The median error in {worst['name']} is clear, though: {size}{places.one(worst['scenario'])}."

@@ -30,6 +30,8 @@ def label_cells(summary: xr.Dataset) -> pd.DataFrame:
     table = pd.DataFrame(columns).assign(
         name=names * len(scenarios), targets=[(target,) for target in range(size)] * len(scenarios), labels=1
     )
+    table["share_warned"] = table["n_warned"] / table["n_ok"]
+    table["share_wrong"] = (table["n_wrong"] / table["n_ok"]).where(table["relative_bias"].notna())
     return with_verdicts(table[table["n"] > 0].reset_index(drop=True))
 
 
@@ -65,7 +67,10 @@ def _pooled(results: xr.Dataset, table: pd.DataFrame) -> list[pd.DataFrame]:
         labels=("label", "size"),
         n=("n", "max"),
         n_ok=("n_ok", "max"),
+        **{name: (name, "mean") for name in ("share_warned", "share_wrong")},
+        **{name: (name, "median") for name in ("error_warned", "error_unwarned")},
     )
+    pools["share_wrong_warned"] = groups["n_wrong_warned"].sum(min_count=1) / groups["n_wrong"].sum()
     biased = table[table["bias_verdict"] == BIASED].sort_values("relative_bias", key=abs, na_position="first")
     worst = biased.groupby(keys)[["label", "relative_bias"]].last()
     pools = pools.join(worst.set_axis(["worst_label", "worst_bias"], axis=1)).reset_index()

@@ -10,7 +10,9 @@ import xarray as xr
 from simtest.contracts.numbers import counted
 from simtest.results import failures, summarise
 from simtest.results.cells import standard
+from simtest.results.remarks import kind_of
 from simtest.review.cells import label_cells, pooled_cells
+from simtest.review.remarks import Remarks, remarks
 
 
 @dataclass(frozen=True)
@@ -44,12 +46,16 @@ class Study:
         Messages that differ only in their numbers have one cause.
         """
         failed = self.failures.sort_values("n", ascending=False, kind="stable")
-        cause = failed["message"].astype(str).str.replace(r"-?\d[\d.]*(e[-+]?\d+)?", "#", regex=True)
+        cause = failed["message"].astype(str).map(kind_of)
         example = {name: (name, "first") for name in ("message", "scenario", "replicate")}
         causes = failed.groupby(["estimator", "status", cause.rename("cause")], sort=False).agg(
             n=("n", "sum"), scenarios=("scenario", "nunique"), **example
         )
         return causes.reset_index().sort_values("n", ascending=False, kind="stable")
+
+    @cached_property
+    def remarks(self) -> Remarks:
+        return remarks(self.results, self.labels)
 
     @cached_property
     def fits(self) -> pd.Series:

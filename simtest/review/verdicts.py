@@ -36,6 +36,7 @@ def with_verdicts(cells: pd.DataFrame) -> pd.DataFrame:
     return cells.assign(
         bias_verdict=_bias(cells),
         coverage_verdict=_coverage(cells),
+        mean_is_off=detectable(cells["relative_bias"], cells["relative_bias_mcse"], cells["n_ok"]),
         median_is_off=off & (median.abs() >= BIAS_THAT_MATTERS),
     )
 
@@ -52,14 +53,16 @@ def detectable(values: pd.Series, mcse: pd.Series, replicates: pd.Series) -> pd.
 
 
 def _bias(cells: pd.DataFrame) -> NDArray[Any]:
+    """A bias is settled only if its whole Monte Carlo interval lies on one side of the size that matters."""
     relative = np.isfinite(cells["relative_bias"])
     bias = cells["relative_bias"].where(relative, cells["bias"])
     mcse = cells["relative_bias_mcse"].where(relative, cells["bias_mcse"])
     spread = mcse * np.sqrt(cells["n_ok"])
     matters = np.where(relative, BIAS_THAT_MATTERS, np.maximum(BIAS_IN_SES * spread, ROUNDING))
     found = detectable(bias, mcse, cells["n_ok"]) & (bias.abs() > ROUNDING)
-    small = bias.abs() + critical_t(cells["n_ok"], 1 - LEVEL) * mcse < matters
-    cases = [bias.isna(), found & (bias.abs() >= matters), found, small]
+    reach = critical_t(cells["n_ok"], 1 - LEVEL) * mcse
+    large, small = bias.abs() - reach >= matters, bias.abs() + reach < matters
+    cases = [bias.isna(), found & large, found & small, small]
     return np.select(cases, [NONE, BIASED, SLIGHT, SOUND], UNSURE)
 
 

@@ -64,6 +64,8 @@ def test_results_on_disk_are_read_in_parts_and_give_the_same_cells(make, months,
     [
         ({"bias": 0.3}, verdicts.BIASED, verdicts.LOW),
         ({"bias": 0.015}, verdicts.SLIGHT, verdicts.SOUND),
+        ({"bias": 0.05, "se": np.nan}, verdicts.UNSURE, verdicts.NONE),
+        ({"bias": 0.06, "se": np.nan}, verdicts.BIASED, verdicts.NONE),
         ({}, verdicts.SOUND, verdicts.SOUND),
         ({"se": 0.05}, verdicts.SOUND, verdicts.LOW),
         ({"se": 0.2}, verdicts.SOUND, verdicts.HIGH),

@@ -33,6 +33,7 @@ def test_findings_say_who_is_biased_where_and_by_how_much(crossed, awkward):
         ({"bias": 0.2}, "It overestimates M by"),
         ({"bias": 0.03}, "detectable but under 5%"),
         ({"sd": 2.0}, "too large to show or rule out"),
+        ({"bias": 0.05}, "Some bias is detectable there"),
         ({"se": 0.04}, "cover too seldom"),
         ({"se": 0.3}, "wider than they need be"),
         ({"se": np.nan}, "no intervals for M"),
@@ -41,6 +42,25 @@ def test_findings_say_who_is_biased_where_and_by_how_much(crossed, awkward):
 def test_each_kind_of_behaviour_has_its_words(make, truly, words):
     assert words in said(make([("a", "M")], **truly))["a"]
     assert words not in said(make([("a", "M")]))["a"]
+
+
+def test_a_badge_says_how_far_the_bias_reaches(make):
+    bias = [[0.3, 0, 0.3, 0], [0, 0, 0.3, 0]]
+    results = make([("a", "M"), ("a", "Z"), ("b", "M"), ("c", "M")], ["one", "two"], bias=bias)
+    badges = [(finding.verdict, finding.extent) for finding in findings(Study.of(results))]
+    assert badges == [("biased", "in M, in 1 of 2 scenarios"), ("biased", ""), ("sound", "")]
+
+
+def test_a_fit_counts_once_whichever_targets_it_gives(make, months):
+    results = make([("a", "F", month) for month in months], replicates=10, sd=0.0)
+    results["status"].values[0, :5, :12] = results["status"].values[0, 6:, 12:] = "no_data"
+    results["estimate"].values[0, :2] = 3
+    ok, raised = results["status"] == "ok", results["replicate"].isin([0, 5, 9])
+    results["warned"] = (ok & raised).where(ok)
+    results["warnings"] = results["message"].where(~(ok & raised), "trend")
+    study = Study.of(results)
+    assert study.remarks.kinds[["kind", "n", "of"]].to_numpy().tolist() == [["trend", 3, 10]]
+    assert study.cells["share_wrong_warned"].tolist() == [0.5]
 
 
 def test_a_wild_estimate_does_not_hide_a_typical_error(make):
