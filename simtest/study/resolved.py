@@ -58,9 +58,34 @@ def difference(saved: Resolved, asked: Resolved) -> str:
     for key, file in saved["files"].items():
         if key not in asked["files"] and file["path"] in (now["path"] for now in asked["files"].values()):
             return f"{file['path']} has changed"
-    if _digest(_scenarios(saved)) != _digest(_scenarios(asked)):
-        return "its scenarios differ"
-    return "its estimators differ" if _digest(saved["estimators"]) != _digest(asked["estimators"]) else ""
+    for part, same in (("scenarios", _same_scenario), ("estimators", _same_estimator)):
+        if len(saved[part]) != len(asked[part]) or not all(map(same, saved[part], asked[part])):
+            return f"its {part} differ"
+    return ""
+
+
+def _same_scenario(saved: Resolved, asked: Resolved) -> bool:
+    if _equal(saved, asked, "name", "preset", "settings"):
+        return True
+    return _equal(saved, asked, "name", "preset", "changes") and _agree(saved["settings"], asked["settings"])
+
+
+def _same_estimator(saved: Resolved, asked: Resolved) -> bool:
+    own = "label", "keep", "only", "settings", "use"
+    return _equal(saved, asked, *own) and _agree(saved["defaults"], asked["defaults"])
+
+
+def _equal(saved: Resolved, asked: Resolved, *keys: str) -> bool:
+    return _digest([saved[key] for key in keys]) == _digest([asked[key] for key in keys])
+
+
+def _agree(saved: Any, asked: Any) -> bool:
+    """Whether no value has changed. A later release may have added settings, which the user left alone."""
+    if isinstance(saved, dict) and isinstance(asked, dict):
+        return all(key in asked and _agree(value, asked[key]) for key, value in saved.items())
+    if isinstance(saved, list) and isinstance(asked, list):
+        return len(saved) == len(asked) and all(map(_agree, saved, asked))
+    return _digest(saved) == _digest(asked)
 
 
 def rebuild(resolved: Resolved) -> Experiment:
@@ -83,10 +108,6 @@ def rebuild(resolved: Resolved) -> Experiment:
         ],
         **{key: resolved[key] for key in ("replicates", "seed", "timeout", "description")},
     )
-
-
-def _scenarios(resolved: Resolved) -> list[Any]:
-    return [[scenario[key] for key in ("name", "preset", "settings")] for scenario in resolved["scenarios"]]
 
 
 def _digest(value: Any) -> str:
