@@ -9,6 +9,7 @@ import typer
 from simtest.cli.cluster import Scheduler, Workers, stoppable_cluster
 from simtest.cli.terminal import say
 from simtest.contracts.errors import InputError
+from simtest.runner.starting import importing
 
 
 def run(
@@ -33,31 +34,32 @@ def run(
 ) -> None:
     """Run a simulation study. The same command resumes one that was stopped."""
     with stoppable_cluster(workers, scheduler) as cluster:
-        # Imported only now, while the workers start.
-        from simtest.files import safe_name
-        from simtest.runner.dispatch import ModelFailed
-        from simtest.runner.precision import precision
-        from simtest.runner.study import run_experiment, save_summary
-        from simtest.study.loading import load_experiment
+        with importing():  # only now, while the workers start
+            from simtest.study.loading import load_experiment
 
-        loaded = load_experiment(experiment, replicates=replicates, seed=seed)
+            loaded = load_experiment(experiment, replicates=replicates, seed=seed, announce=cluster.preload)
+
+            from simtest.files import safe_name
+            from simtest.runner.dispatch import ModelFailed
+            from simtest.runner.precision import precision
+            from simtest.runner.study import run_experiment, save_study
+
         folder = out or Path("runs") / safe_name(loaded.name)
-        summaries = []
+        studies = []
         try:
-            results = run_experiment(
+            run_experiment(
                 loaded,
                 cluster,
                 out=folder,
                 until=precision(loaded, until_mcse, max_replicates),
                 progress=True,
-                finish=lambda results, path: summaries.append(save_summary(results, path)),
+                finish=lambda results, path: studies.append(save_study(results, path)),
             )
         except ModelFailed as error:
             words = [str(folder), "--scenario", error.scenario, "--replicate", str(error.replicate)]
             raise InputError(f"{error}; for the traceback: simtest replay {shlex.join(words)}") from None
     from simtest.cli.study_table import print_study
-    from simtest.review.study import Study
 
-    print_study(Study.of(results, summaries[0]))
+    print_study(studies[0])
     say()
     say(f"Saved in {folder}: results.nc, summary.nc, summary.csv and report.html")

@@ -35,11 +35,13 @@ def run(
     """
     with Cluster(workers, scheduler) as cluster:
         # Imported only now, while the workers start.
-        from simtest.runner.precision import precision
-        from simtest.runner.study import run_experiment, save_summary
         from simtest.study.loading import load_experiment
 
-        loaded = load_experiment(experiment, replicates=replicates, seed=seed)
+        loaded = load_experiment(experiment, replicates=replicates, seed=seed, announce=cluster.preload)
+
+        from simtest.runner.precision import precision
+        from simtest.runner.study import run_experiment, save_summary
+
         try:
             return run_experiment(
                 loaded,

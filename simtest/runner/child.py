@@ -8,12 +8,14 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import nullcontext, suppress
 from functools import lru_cache
-from importlib.metadata import version
+from importlib.metadata import entry_points, version
 from typing import TYPE_CHECKING, Any, BinaryIO
 
 from simtest.runner.fitter import Job
+from simtest.runner.starting import importing
 
 if TYPE_CHECKING:
     from simtest.study.replicate import Trial
@@ -43,7 +45,8 @@ def main() -> None:
         except OSError:
             os._exit(0)
 
-    import simtest.study.replicate  # noqa: F401  (while the first job is still being checked)
+    with importing():  # while the first job is still being checked
+        import simtest.study.replicate  # noqa: F401
 
     compiling = _Compiling(send)
     while True:
@@ -88,12 +91,25 @@ def _trial(recipe: bytes) -> "Trial":
     return Trial(*pickle.loads(arguments))
 
 
+def _preload(names: Sequence[tuple[str, str]]) -> None:
+    """Import what is installed under these names. Faults are for the experiment's own check to report."""
+    with importing():
+        for group, name in names:
+            for point in entry_points(group=group, name=name):
+                with suppress(Exception):
+                    point.load()
+
+
 def _work(job: Job, send: Send, compiling: _Compiling) -> None:
     from simtest.contracts.streams import Streams
     from simtest.fitting.apply import failed_fit
 
+    if job.names:
+        _preload(job.names)
+        return
     try:
-        trial = _trial(job.recipe)
+        with nullcontext() if _trial.cache_info().currsize else importing():
+            trial = _trial(job.recipe)
     except Exception as error:
         if job.replicates:
             send("unloadable", failed_fit(error).message)

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 MOST_WORKERS = 1024
 _EARLY = 4  # children that start before the experiment is known to be sound
+_MOST_PRELOADED = 50  # more might fill the pipe of a child that is still starting
 _CONNECT_SECONDS = 10
 _GONE = "the dask scheduler can no longer be reached"
 
@@ -54,7 +55,12 @@ class Cluster:
                     self._client.run(fitter.release, self._run, on_error="ignore", callback_timeout=3)
 
     def warm_up(self, recipe: bytes) -> None:
-        fitter.warm_up(self._run, recipe)
+        fitter.warm_up(self._run, fitter.Job(recipe))
+
+    def preload(self, names: list[tuple[str, str]]) -> None:
+        """Have the children import these entry points, while this process checks the experiment."""
+        if names:
+            fitter.warm_up(self._run, fitter.Job(b"", names=names[:_MOST_PRELOADED]))
 
     @property
     def client(self) -> "Client":

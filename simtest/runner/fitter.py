@@ -7,7 +7,7 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import IO, Any, NamedTuple, cast
 
@@ -37,6 +37,7 @@ class Job(NamedTuple):
     seconds: float = 0.0
     timeout: float = PATIENCE
     lost: Mapping[int, Mapping[str, tuple[str, str]]] = {}  # replicate: estimator: status, message
+    names: Sequence[tuple[str, str]] = ()  # entry points to import ahead of any recipe: group, name
 
 
 def environment() -> dict[str, str]:
@@ -153,12 +154,12 @@ def start(run: str, count: int) -> None:
         _fitters.setdefault(run, []).extend(Fitter() for _ in range(count))
 
 
-def warm_up(run: str, recipe: bytes) -> None:
-    """Have the idle children import what the recipe needs."""
+def warm_up(run: str, job: Job) -> None:
+    """Have the idle children import what a job without replicates names."""
     with _lock:
         for fitter in _fitters.get(run, ()):
             if not fitter.busy:
-                fitter.send(Job(recipe))
+                fitter.send(job)
 
 
 def release(run: str) -> None:

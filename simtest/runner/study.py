@@ -13,6 +13,7 @@ import xarray as xr
 from simtest.files import write_csv
 from simtest.results import open_results, summarise, summary_table
 from simtest.results.netcdf import write_summary
+from simtest.review.study import Study
 from simtest.runner.assemble import assemble
 from simtest.runner.cluster import Cluster
 from simtest.runner.dispatch import Progress, complete
@@ -79,15 +80,18 @@ def _in_rounds(
 
 
 def save_summary(results: xr.Dataset, folder: Path) -> xr.Dataset:
+    return save_study(results, folder).summary
+
+
+def save_study(results: xr.Dataset, folder: Path) -> Study:
     """Write summary.nc, summary.csv and report.html."""
     from simtest.report.contents import write_study  # Matplotlib is slow to import
-    from simtest.review.study import Study
 
     summary = summarise(results)
     write_summary(folder / "summary.nc", summary)
     write_csv(summary_table(summary), folder / "summary.csv")
-    write_study(Study.of(results, summary), folder / "report.html")
-    return summary
+    write_study(study := Study.of(results, summary), folder / "report.html")
+    return study
 
 
 @contextmanager

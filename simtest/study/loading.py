@@ -1,7 +1,7 @@
 """Read and check an experiment: a TOML file, the name of a bundled one, or a dict."""
 
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any
@@ -11,7 +11,15 @@ from pydantic import BeforeValidator, Field
 from simtest.contracts.errors import InputError, suggest
 from simtest.contracts.settings import Settings, validate
 from simtest.files.text import plain_spaces
-from simtest.registry import Reference, UserCode, find_estimator, read_utf8, reference
+from simtest.registry import (
+    ESTIMATORS,
+    OPERATING_MODELS,
+    Reference,
+    UserCode,
+    find_estimator,
+    read_utf8,
+    reference,
+)
 from simtest.study.experiment import DEFAULT_TIMEOUT, Experiment, Method
 from simtest.study.scenarios import scenarios
 
@@ -95,14 +103,26 @@ def read_source(source: Source, kind: str) -> tuple[dict[str, Any], str, Path]:
     return {"name": path.stem, **read_toml(path)}, place, path.parent
 
 
-def load_experiment(source: Source, *, replicates: Any = None, seed: Any = None) -> Experiment:
-    """The experiment, with every scenario and estimator checked. `replicates` and `seed` replace its own."""
+def load_experiment(
+    source: Source,
+    *,
+    replicates: Any = None,
+    seed: Any = None,
+    announce: Callable[[list[tuple[str, str]]], None] = lambda names: None,
+) -> Experiment:
+    """The experiment, with every scenario and estimator checked. `replicates` and `seed` replace its own.
+
+    `announce` is told the entry points that it names, before the slow work of importing them.
+    """
     table, place, folder = read_source(source, "experiment")
     if is_design(table):
         raise InputError(f"{place}this is a design problem; give it to `simtest design`")
     file = validate(_File, table, place)
     given = {key: value for key, value in (("replicates", replicates), ("seed", seed)) if value is not None}
     file = validate(_File, {**table, **given}, "") if given else file
+    uses = [(ESTIMATORS, entry.get("use")) for entry in file.estimators]
+    uses.append((OPERATING_MODELS, file.operating_model.get("preset")))
+    announce(list(dict.fromkeys((group, use) for group, use in uses if isinstance(use, str))))
     experiment = Experiment(
         file.name,
         scenarios(file.operating_model, file.scenarios, file.vary, folder, place),
