@@ -18,10 +18,13 @@ from typing import Any, Generic, ParamSpec, TypeAlias, TypeVar
 import jax
 import numpy as np
 from jax._src.config import persistent_cache_min_compile_time_secs
+from jax.experimental.scheduling_groups import xla_metadata_call
 from jax.experimental.serialize_executable import deserialize_and_load, serialize
+from jax.extend.core import jaxpr_as_fun
 from jaxlib import lapack, xla_client
 
 from simtest.engine import cache as disk
+from simtest.engine.kernels import joinable
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -66,7 +69,7 @@ class Code:
                 return deserialize_and_load(*pickle.loads(stored), device.client, [device])
         # Code that has been through JAX's own cache cannot be stored again, so it is kept out of that.
         with persistent_cache_min_compile_time_secs(math.inf):
-            program = _jit(function).lower(*arguments).compile(OPTIONS)
+            program = _compile(_jit(function), arguments)
         with suppress(Exception):  # as for a formula that calls back into Python
             disk.write(entry, pickle.dumps(serialize(program)))
         return program
@@ -129,6 +132,18 @@ def uploaded(arrays: Tree) -> Tree:
 def _shaped(shape: tuple[int, ...], dtype: np.dtype) -> jax.core.ShapedArray:
     with jax.enable_x64(True):
         return jax.core.ShapedArray(shape, dtype)
+
+
+def _compile(function: jax.stages.Wrapped, arguments: tuple[Tree, ...]) -> jax.stages.Compiled:
+    traced = function.trace(*arguments)
+    if joinable(traced.jaxpr.jaxpr):
+        with suppress(jax.errors.JaxRuntimeError):
+            whole = xla_metadata_call(
+                jaxpr_as_fun(traced.jaxpr), xla_cpu_small_call="true", inlineable="false"
+            )
+            joined = _jit(lambda *given: traced.out_tree.unflatten(whole(*jax.tree.leaves(given))))
+            return joined.lower(*arguments).compile(OPTIONS | {"xla_cpu_experimental_ynn_fusion_type": ""})
+    return traced.lower().compile(OPTIONS)
 
 
 def _jit(function: Callable[..., Tree]) -> jax.stages.Wrapped:

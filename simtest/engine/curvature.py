@@ -73,6 +73,14 @@ class Dense:
             rows = whole
         return Dense(self.matrix + rows, self.sensitivity, self.conditional)
 
+    def bordered(self) -> "Bordered":
+        """The joint Hessian with the effects, from which this was had."""
+        assert self.conditional
+        band, values = self.conditional.band, self.conditional.values
+        mixed = -np.array([band.times(values, slopes) for slopes in self.sensitivity.T])
+        rows = np.concatenate([self.matrix - mixed @ self.sensitivity, mixed], axis=1)
+        return Bordered(band, values, self.size + np.arange(band.size), self.border, rows, self.conditional)
+
     def step(self, gradient: Vector, free: Mask) -> Vector:
         matrix = self.matrix[free][:, free]
         step = np.zeros(len(free))
@@ -119,6 +127,9 @@ class Bordered:
             mixed = self.rows[:, self.size :].T
             diagonal[self.border] -= np.sum(mixed * self.conditional.solve(mixed), axis=0)
         return diagonal[: self.size]
+
+    def bordered(self) -> Self:
+        return self
 
     def total(self) -> float:
         return self.values[:-1].sum() + self.rows.sum()

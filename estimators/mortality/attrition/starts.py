@@ -22,9 +22,9 @@ def first_start(
     at_large = unfished * np.maximum(1 - np.cumsum(taken, axis=1) + taken / 2, 0.05)
     exposure = groups["observed"] * at_large * np.exp(groups["log_effort"])
     mixed = table.mixed if recaptured[table.mixed].any() else np.ones_like(table.mixed)
-    size = padded_size(max(table.periods, 48), steps=4)  # effects without data change nothing
+    count = padded_size(max(table.periods, 48), steps=4)  # effects without data change nothing
     caught, exposed = (
-        np.bincount(table.period[mixed], cells[mixed], size) for cells in (recaptured, exposure)
+        np.bincount(table.period[mixed], cells[mixed], count) for cells in (recaptured, exposure)
     )
     # Two more recaptures at the overall rate keep thin months near it.
     effects = np.log((caught + 2) / (exposed + 2 * exposed.sum() / caught.sum()))
@@ -32,10 +32,14 @@ def first_start(
     unmixed = groups["observed"] * groups["unmixed"]
     if_mixed = np.sum(unmixed * exposure * np.exp(effects[table.period]), axis=1)
     ratio = np.sum(unmixed * recaptured, axis=1) / np.maximum(if_mixed, 1e-300)
+    mean = (exposure * np.exp(effects[table.period]))[mixed]
+    # The effects have taken up a degree of freedom each.
+    scatter = np.sum((recaptured[mixed] - mean) ** 2) * len(mean) / max(len(mean) - len(informed), 1)
+    size = 1 / np.clip((scatter - mean.sum()) / (mean @ mean), 1 / POISSON_LIMIT, 1 / PAPERS_DISPERSION)
     parameters = {
         "level": Parameter(np.exp(informed.mean()), link="log"),
         "F_sigma": Parameter(max(1.25 * informed.std(), 0.1), 0.01, 5, "log"),
-        "dispersion": Parameter(dispersion or POISSON_LIMIT, 0.01, POISSON_LIMIT, "size", bool(dispersion)),
+        "dispersion": Parameter(dispersion or size, 0.01, POISSON_LIMIT, "size", bool(dispersion)),
         "mixing_multiplier": Parameter(
             np.full(len(ratio), multiplier or ratio.clip(0.01, 100)),
             0.01,

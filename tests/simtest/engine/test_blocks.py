@@ -14,6 +14,7 @@ from simtest.engine import (
     RandomEffects,
     negative_binomial_nll,
     normal_nll,
+    spread,
 )
 
 GROUPS, LAGS = 130, 4
@@ -184,3 +185,20 @@ def test_local_parameters_beside_effects_give_what_shared_ones_give():
         np.testing.assert_allclose(table(banded.estimates(name)), table(plain.estimates(name)), rtol=3e-3)
     assert banded.effects_variance == pytest.approx(plain.effects_variance, rel=3e-3)
     assert banded.to_fit([]).diagnostics["evaluations"] < 20
+
+
+@pytest.mark.parametrize(("model", "local"), [(MIXED, True), (SHARED, False)])
+def test_the_spread_along_a_band_is_that_of_the_whole_matrix(model, local, monkeypatch):
+    solution = mixed(model, local)
+    whole = solution.spread("level", "sd", PERIODS)
+    monkeypatch.setattr(spread, "FEW", 0)
+    banded = solution.spread("level", "sd", PERIODS)
+    assert banded.mean == pytest.approx(whole.mean, abs=2e-3)
+    assert banded.variance == pytest.approx(whole.variance, rel=0.02)
+    assert banded.variance_of(np.arange(PERIODS)) == pytest.approx(
+        whole.variance_of(np.arange(PERIODS)), rel=0.01
+    )
+    assert banded.sd_limits == pytest.approx(whole.sd_limits, rel=0.01)
+    assert (banded.centre_mean, banded.centre_se) == pytest.approx(
+        (whole.centre_mean, whole.centre_se), rel=0.01
+    )
