@@ -3,16 +3,16 @@
 from typing import Any
 
 import numpy as np
+from programmes import OTHER_LOSS, START, preset
 
 import simtest
 from simtest.toolkit import Notes, TagSettings, tabulate_tags
 
-TARGET = 25
-SETTINGS = {"releases.double_share": 0}
+TARGET = 60
 
 
 def simulate(replicate: int) -> simtest.Observations:
-    return simtest.simulate("skipjack", SETTINGS, replicate=replicate)[0]
+    return preset(12, replicate)
 
 
 def fit(data: simtest.Observations) -> simtest.Fit:
@@ -21,7 +21,7 @@ def fit(data: simtest.Observations) -> simtest.Fit:
 
 def tmb_input(data: simtest.Observations) -> dict[str, Any]:
     table = tabulate_tags(data, TagSettings(follow_up=1.5), Notes())
-    start, other_loss = table.released * np.exp(-0.105) * 0.91, 0.15 + 0.023
+    start, other_loss = table.released * START, OTHER_LOSS
     returned = table.recaptured.sum() / start.sum()
     return {
         "data": {

@@ -7,8 +7,10 @@ dyn.load(dynlib(args[1]))
 timed <- function(input) {
   before <- proc.time()
   objective <- tryCatch(suppressWarnings(fit(input, basename(args[1]))$objective), error = function(e) NA)
-  c(objective = objective, cpu = sum((proc.time() - before)[1:2]))
+  cpu <- sum((proc.time() - before)[1:2])
+  peak <- as.numeric(gsub("\\D", "", grep("VmHWM", readLines("/proc/self/status"), value = TRUE)))
+  c(objective = objective, cpu = cpu, memory = peak * 1024 / 1e9)
 }
 
 inputs <- dget(args[2])
-write.csv(t(vapply(inputs, timed, c(objective = 0, cpu = 0))), args[3], row.names = FALSE)
+write.csv(t(vapply(inputs, timed, c(objective = 0, cpu = 0, memory = 0))), args[3], row.names = FALSE)

@@ -19,11 +19,11 @@ def preset(groups: int, replicate: int = 0, regions: int = 2) -> simtest.Observa
     """From the skipjack operating model. A large programme has a group in each region in each month."""
     settings = {"releases.double_share": 0, "releases.number": FISH * groups, "releases.events": groups}
     if groups > 12:
-        names = [f"r{k}" for k in range(regions)]
         settings |= {
             "releases.events": groups // regions,
             "releases.months_between": 1,
-            "regions.only": names,
+            "regions": {f"r{k}": {"share": 1} for k in range(regions)},
+            "movement.rate": 1.0,
         }
     return simtest.simulate("skipjack", settings, replicate=replicate)[0]
 

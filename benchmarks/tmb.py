@@ -1,5 +1,6 @@
 """Compile a TMB model and fit it from Python. Needs R with TMB."""
 
+import os
 import shutil
 import subprocess
 import tempfile
@@ -11,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 HERE = Path(__file__).resolve().parent
+ONE_THREAD = os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}  # which spares R idle threads
 
 
 def compiled(model: str, folder: Path = HERE / "build") -> Path:
@@ -25,11 +27,11 @@ def compiled(model: str, folder: Path = HERE / "build") -> Path:
 
 
 def fit(library: Path, inputs: list[dict[str, Any]]) -> pd.DataFrame:
-    """Objective and CPU seconds of each fit. An input has data, parameters, random, map, lower and upper."""
+    """Objective, CPU seconds and peak GB. An input has data, parameters, random, map, lower and upper."""
     with tempfile.TemporaryDirectory() as folder:
         given, results = Path(folder, "inputs.R"), Path(folder, "results.csv")
         given.write_text("list(" + ",\n".join(map(_r, inputs)) + ")")
-        subprocess.run(["Rscript", "fit.R", library, given, results], cwd=HERE, check=True)
+        subprocess.run(["Rscript", "fit.R", library, given, results], cwd=HERE, env=ONE_THREAD, check=True)
         return pd.read_csv(results)
 
 

@@ -117,7 +117,7 @@ def unknown_spread(
 
 
 def _skew(grid: Vector, second: Vector, third: Vector) -> tuple[Vector, Vector, Vector]:
-    """For each standard deviation: its pull on the effects, and how far it parts their mean and the centre's from the mode.
+    """By standard deviation, the skew's pull on the effects, and its shift of their mean and the centre's.
 
     It acts on the variance that is left once the other parameters are given, since the counts' means stay put as
     those trade with the effects.
