@@ -44,7 +44,8 @@ def compare(
         and (not memory or ours.memory <= peak)
     )
     print(
-        f"{title or name}: {1000 * ours.cpu:.1f} ms and {ours.memory:.2f} GB; TMB {1000 * cpu:.0f} ms and {peak:.2f} GB; "
+        f"{title or name}: {1000 * ours.cpu:.1f} ms and {ours.memory:.2f} GB; "
+        f"TMB {1000 * cpu:.0f} ms and {peak:.2f} GB; "
         f"{cpu / ours.cpu:.1f} times (target {target:g}); objective worse by at most {excess:+.5f}"
         f"{'' if ours.ok else '; a fit failed'}{'' if met else '; MISSED'}",
         flush=True,

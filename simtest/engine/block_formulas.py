@@ -86,14 +86,15 @@ class BlockFormulas(NamedTuple):
             jax.tree.map(lambda a: a.reshape(len(by_block[0]), *a.shape[2:]), each),
         )
 
-    def whole(self, packed: jax.Array, rows: Tree, data: Tree) -> jax.Array:
+    def witness(self, packed: jax.Array, rows: Tree, data: Tree) -> Tree:
         x, u, own = self._split(packed)
-        return self._blocks(x, own, rows, data) + self._rest(x, u, data)
+        blocks, rest = (jax.value_and_grad(term, (0, 1)) for term in (self._blocks, self._rest))
+        return blocks(x, own, rows, data), rest(x, u, data)
 
     def prior_times(self, packed: jax.Array, direction: jax.Array, data: Tree) -> jax.Array:
-        """The prior's Hessian in the effects, times a vector."""
+        """The prior's gradient in the effects, and its Hessian times a vector."""
         x, u, _ = self._split(packed)
-        return jax.jvp(lambda u: jax.grad(self._rest, 1)(x, u, data), (u,), (direction,))[1]
+        return jnp.stack(jax.jvp(lambda u: jax.grad(self._rest, 1)(x, u, data), (u,), (direction,)))
 
     def _prior_rows(self, colours: int, x: jax.Array, u: jax.Array, data: Tree) -> tuple[Tree, jax.Array]:
         """Effects that the prior does not couple can be moved in the same pass."""

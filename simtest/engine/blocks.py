@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from simtest.engine.arrays import Array, Integers, Vector
 from simtest.engine.bands import Band, Factor
 from simtest.engine.block_formulas import BlockFormulas, Shape
-from simtest.engine.compiled import ByShape, Code, Tree, uploaded
+from simtest.engine.compiled import ByShape, Tree, uploaded
 from simtest.engine.coupling import Coupling, coupling, irregular
 from simtest.engine.curvature import Bordered, Curvature, Dense
 from simtest.engine.densities import LOG_ROOT_2PI
@@ -41,7 +41,7 @@ class BlockProblem(Problem):
     def __init__(
         self,
         terms: tuple[Callable[..., Array], Callable[..., Array] | None, Callable[..., Array] | None],
-        codes: ByShape[Code],
+        codes: ByShape,
         space: Space,
         data: Mapping[str, ArrayLike],
         blocks: Mapping[str, ArrayLike],
@@ -65,12 +65,12 @@ class BlockProblem(Problem):
         shared = tuple(entry for entry in space.layout if space.parameters[entry[0]].index is None)
         self._formulas = BlockFormulas(*terms, Shape(shared, local, effects.size, self._met, batch))
         arguments, shape = (self._packed(space.start, effects), *self._arrays), self._formulas.shape
-        make = lambda: Code(jax.value_and_grad(self._formulas.whole), arguments, shape)  # noqa: E731
-        self._codes, self._code = codes, codes.get(shape, arguments, make)
+        self._codes, self._code = codes, codes.get(self._formulas.witness, arguments, shape)
         self._coupling = UNCOUPLED
         if effects.size:
             x, u = (start + 0.1 * irregular(len(start)) for start in (space.start, effects))
-            self._coupling = coupling(partial(self._prior_times, self._packed(space.inside(x), u)), len(u))
+            packed = self._packed(space.inside(x), u)
+            self._coupling = coupling(lambda direction: self._prior(packed, direction)[1], len(u))
             self._of_effects = _Assembly(effects.size, own[:, : self._met] - self._size, self._coupling, 0)
 
     def _packed(self, x: Vector, u: Vector) -> Vector:
@@ -79,7 +79,7 @@ class BlockProblem(Problem):
     def _unpacked(self, packed: Vector) -> Vector:
         return np.bincount(self._packing, packed, self._size + self.effects.size)
 
-    def _prior_times(self, packed: Vector, direction: Vector) -> Vector:
+    def _prior(self, packed: Vector, direction: Vector) -> Vector:
         return self._code.run("prior", self._formulas.prior_times, packed, direction, self._arrays[1])
 
     def _run(self, program: Callable[..., object], given: Vector) -> Vector:
@@ -96,14 +96,14 @@ class BlockProblem(Problem):
         met = self._met
         return self._of_effects.band.factor(self._of_effects.values(found.prior, found.blocks[:, :met, :met]))
 
-    def prior_precision(self, x: Vector, effects: Vector) -> Vector | None:
-        alone = self._coupling.colours == 1
-        return self._prior_times(self._packed(x, effects), np.ones(len(effects))) if alone else None
+    def prior_slopes(self, x: Vector, effects: Vector) -> Vector | None:
+        if not effects.size or self._coupling.colours > 1:
+            return None
+        return self._prior(self._packed(x, effects), np.ones(len(effects)))
 
     def by_block(self, formula: Callable[..., Tree], x: Vector, effects: Vector) -> Tree:
         program, arguments = partial(self._formulas.each, formula), (self._packed(x, effects), *self._arrays)
-        shape = self._formulas.shape
-        code = self._codes.get((shape, formula), arguments, lambda: Code(program, arguments, shape))
+        code = self._codes.get(program, arguments, self._formulas.shape, formula)
         return jax.tree.map(lambda rows: rows[: self._count], code.run("each", program, *arguments))
 
     def evaluate(self, x: Vector, effects: Vector, slack: float = EXACT, ceiling: float = np.inf) -> Point:
@@ -154,9 +154,9 @@ class BlockProblem(Problem):
         return None
 
     def _laplace_slopes(self, packed: Vector, shift: Vector, factor: Factor) -> tuple[Vector, Vector]:
-        given = np.concatenate([packed, shift, factor.inverse[self._of_effects.mirrored]])
-        spare = (len(self._arrays[0]["weight"]) - self._count) * self._met**2
-        slopes = self._unpacked(self._run(self._formulas.laplace_gradient, np.append(given, np.zeros(spare))))
+        spare = np.zeros((len(self._arrays[0]["weight"]) - self._count) * self._met**2)
+        given = np.concatenate([packed, shift, factor.inverse[self._of_effects.mirrored], spare])
+        slopes = self._unpacked(self._run(self._formulas.laplace_gradient, given))
         return slopes[: self._size], slopes[self._size :]
 
     def _curvature(

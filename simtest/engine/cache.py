@@ -36,9 +36,9 @@ def write(name: str, code: bytes) -> None:
     with suppress(OSError):
         _folder().mkdir(mode=0o700, parents=True, exist_ok=True)
         # Other processes may be reading, so an entry appears whole.
-        with tempfile.NamedTemporaryFile(dir=_folder(), delete=False) as file:
-            file.write(_digest(name, code) + code)
-        os.replace(file.name, _folder() / name)
+        with tempfile.TemporaryDirectory(dir=_folder()) as scratch:
+            Path(scratch, name).write_bytes(_digest(name, code) + code)
+            os.replace(Path(scratch, name), _folder() / name)
         entries = list(_folder().iterdir())
         if len(entries) > MOST_ENTRIES:
             for old in sorted(entries, key=os.path.getmtime)[: len(entries) // 4]:

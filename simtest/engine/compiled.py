@@ -13,7 +13,7 @@ import threading
 from collections.abc import Callable, Hashable
 from contextlib import suppress
 from functools import cache, cached_property, wraps
-from typing import Any, Generic, ParamSpec, TypeAlias, TypeVar
+from typing import Any, ParamSpec, TypeAlias, TypeVar
 
 import jax
 import numpy as np
@@ -24,6 +24,7 @@ from jax.extend.core import jaxpr_as_fun
 from jaxlib import lapack, xla_client
 
 from simtest.engine import cache as disk
+from simtest.engine.bindings import Bindings
 from simtest.engine.kernels import joinable
 
 P = ParamSpec("P")
@@ -75,16 +76,24 @@ class Code:
         return program
 
 
-class ByShape(Generic[T]):
-    """What has been made for each shape of data."""
+class ByShape:
+    """The code of some formulas for each shape of data, which is dropped when one of them has been edited."""
 
     def __init__(self) -> None:
-        self._made: dict[Hashable, T] = {}
+        self._made: dict[Hashable, Code] = {}
+        self._bindings: Bindings | None = None
 
-    def get(self, facts: Hashable, arguments: Tree, make: Callable[[], T]) -> T:
-        key = facts, signature(arguments)
+    def watch(self, *formulas: object) -> None:
+        if self._bindings is None or not self._bindings.hold():
+            self._made, self._bindings = {}, Bindings(*formulas)
+
+    def get(
+        self, witness: Callable[..., Tree], arguments: tuple[Tree, ...], facts: Hashable, use: Hashable = ""
+    ) -> Code:
+        """As `Code`. `use` tells apart the formulas that are kept here."""
+        key = use, facts, signature(arguments)
         if key not in self._made:
-            self._made[key] = make()
+            self._made[key] = Code(witness, arguments, facts)
         return self._made[key]
 
     def __reduce__(self) -> tuple[type, tuple[()]]:
@@ -93,7 +102,7 @@ class ByShape(Generic[T]):
 
 def compiled(formula: Callable[P, T]) -> Callable[P, T]:
     """A JAX formula as a function from NumPy arrays to NumPy arrays, in 64 bits, for use outside a likelihood."""
-    codes: ByShape[Code] = ByShape()
+    codes = ByShape()
 
     def call(given: Tree) -> T:
         return formula(*given[0], **given[1])
@@ -104,7 +113,8 @@ def compiled(formula: Callable[P, T]) -> Callable[P, T]:
         if any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):  # called by another formula
             return formula(*arguments, **named)
         given = nest.unflatten(map(np.asarray, leaves))
-        return codes.get((), given, lambda: Code(call, (given,), ())).run("", call, given)
+        codes.watch(formula)
+        return codes.get(call, (given,), ()).run("", call, given)
 
     return run
 

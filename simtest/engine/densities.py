@@ -55,18 +55,16 @@ def normal_nll(value: Array | float, mean: Array | float, sd: Array | float) -> 
 
 def negative_binomial_nll(count: Array | float, log_mean: Array | float, size: Array | float) -> Array:
     """Variance is mean + mean²/size. Counts may be fractional, and `size` as large as POISSON_LIMIT."""
-    return negative_binomial_kernel(count, log_mean, size) + negative_binomial_constant(count, size)
+    return _of_the_mean(count, log_mean, size) + _of_the_size(count, size)
 
 
 @_cellwise
-def negative_binomial_kernel(count: Array | float, log_mean: Array | float, size: Array | float) -> Array:
-    """The part that depends on the mean."""
+def _of_the_mean(count: Array | float, log_mean: Array | float, size: Array | float) -> Array:
     return (count + size) * jnp.log1p(jnp.exp(log_mean) / size) - count * log_mean
 
 
 @_cellwise
-def negative_binomial_constant(count: Array | float, size: Array | float) -> Array:
-    """The part that does not, which a model with random effects can keep out of its inner problem."""
+def _of_the_size(count: Array | float, size: Array | float) -> Array:
     return _log_rising(count, 1.0) - _log_rising(count, size)
 
 

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from simtest.engine.arrays import Arrays, Mask, Vector
-from simtest.engine.compiled import ByShape, Code, Tree
+from simtest.engine.compiled import ByShape, Tree
 from simtest.engine.coupling import irregular
 from simtest.engine.parameters import Space, natural
 from simtest.engine.passes import along_each
@@ -27,7 +27,7 @@ class Derived:
     def __init__(
         self,
         formula: Callable[..., Arrays],
-        codes: ByShape[Code],
+        codes: ByShape,
         space: Space,
         data: Mapping[str, object],
         at: Vector,
@@ -42,7 +42,7 @@ class Derived:
             return jax.jvp(lambda at: values(at, data), (at,), (at,))
 
         self._values, self._arguments = values, (at, jax.tree.map(np.asarray, dict(data)))
-        self._code = codes.get(layout, self._arguments, lambda: Code(witness, self._arguments, layout))
+        self._code = codes.get(witness, self._arguments, layout, "derived")
         self._local = np.append(space.local, np.ones(len(at) - size, dtype=bool))
         if self._local.sum() <= FEW:
             self._local[:] = False

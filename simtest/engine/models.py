@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from simtest.compiling import one_thread
 from simtest.engine.arrays import Array, Arrays
 from simtest.engine.blocks import BlockProblem
-from simtest.engine.compiled import ByShape, Code
+from simtest.engine.compiled import ByShape
 from simtest.engine.derived import Derived
 from simtest.engine.parameters import Parameter, Space, checked_index
 from simtest.engine.plain import Formula, IndividualFormulas, IndividualProblem, PlainProblem
@@ -52,8 +52,7 @@ class Likelihood:
 
     def __init__(self, nll: Formula | None, derived: Callable[..., Arrays] | None = None) -> None:
         self.nll, self.derived = nll, derived
-        self._codes: ByShape[Code] = ByShape()
-        self._derived_codes: ByShape[Code] = ByShape()
+        self._codes = ByShape()
 
     def fit(
         self,
@@ -75,7 +74,8 @@ class Likelihood:
         space = Space(parameters)
         if space.local.any() and not isinstance(self, Blocks | RandomEffects):
             raise ValueError("a Parameter with an `index` needs a model of Blocks or RandomEffects")
-        derive = partial(Derived, self._derived, self._derived_codes, space, data)
+        self._codes.watch(*vars(self).values())
+        derive = partial(Derived, self._derived, self._codes, space, data)
         with one_thread, np.errstate(over="ignore", invalid="ignore"):  # a trial may be far out
             return solve(self._problem(space, dict(data), effects), derive, alternatives, advice)
 

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from simtest.engine.arrays import Array, Vector
-from simtest.engine.compiled import ByShape, Code, Tree, uploaded
+from simtest.engine.compiled import ByShape, Tree, uploaded
 from simtest.engine.curvature import Dense
 from simtest.engine.laplace import Marginal, marginal, unless_gradient_only
 from simtest.engine.parameters import Layout, Space, natural
@@ -32,12 +32,13 @@ def _second_order(nll: Formula, layout: Layout, x: jax.Array, data: Tree) -> tup
 
 
 class PlainProblem(Problem):
-    def __init__(self, nll: Formula, codes: ByShape[Code], space: Space, data: Tree) -> None:
+    def __init__(self, nll: Formula, codes: ByShape, space: Space, data: Tree) -> None:
         super().__init__(space)
         self._nll, self._data = nll, uploaded(data)
-        arguments, witness = (space.start, self._data), partial(total, nll, space.layout)
-        make = lambda: Code(jax.value_and_grad(witness), arguments, space.layout)  # noqa: E731
-        self._code = codes.get(space.layout, self._data, make)
+        self._code = codes.get(self._witness, (space.start, self._data), space.layout)
+
+    def _witness(self, x: jax.Array, data: Tree) -> Tree:
+        return jax.value_and_grad(total, 2)(self._nll, self.space.layout, x, data)
 
     def _program(self, x: jax.Array, data: Tree) -> jax.Array:
         (value, gradient), hessian = _second_order(self._nll, self.space.layout, x, data)
@@ -83,14 +84,13 @@ class IndividualFormulas(NamedTuple):
 
 class IndividualProblem(Problem):
     def __init__(
-        self, formulas: IndividualFormulas, codes: ByShape[Code], space: Space, arrays: Tree, start: Vector
+        self, formulas: IndividualFormulas, codes: ByShape, space: Space, arrays: Tree, start: Vector
     ) -> None:
         super().__init__(space, start)
         self.exact_curvature = not formulas.integrate
         self._formulas, self._arrays = formulas, uploaded(arrays)
         arguments, facts = (space.start, start, self._arrays), (formulas.integrate, space.layout)
-        make = lambda: Code(jax.value_and_grad(formulas.whole, (0, 1)), arguments, facts)  # noqa: E731
-        self._code = codes.get(facts, arguments, make)
+        self._code = codes.get(jax.value_and_grad(formulas.whole, (0, 1)), arguments, facts)
 
     def _marginal(self, x: Vector, effects: Vector, iterations: int) -> Tree:
         self.evaluations += 1

@@ -52,6 +52,6 @@ class Problem(ABC):
     def by_block(self, formula: Callable[..., Tree], x: Vector, effects: Vector) -> Tree:
         raise TypeError("by_block is for a model of Blocks or RandomEffects")
 
-    def prior_precision(self, x: Vector, effects: Vector) -> Vector | None:
-        """The second derivative of the effects' prior in each of them, if it takes each alone."""
+    def prior_slopes(self, x: Vector, effects: Vector) -> Vector | None:
+        """The first and second derivative of the effects' prior in each of them, if it takes each alone."""
         return None

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from simtest.engine.arrays import Vector
-from simtest.engine.compiled import ByShape, Code, Tree, uploaded
+from simtest.engine.compiled import ByShape, Tree, uploaded
 from simtest.engine.parameters import Space, natural
 from simtest.engine.passes import along_each
 from simtest.engine.plain import Formula, total
@@ -15,9 +15,7 @@ STALE = 0.03  # a move in any linked parameter after which the information is wo
 
 
 class ScoringProblem(Problem):
-    def __init__(
-        self, nll: Formula, signals: Formula, codes: ByShape[Code], space: Space, data: Tree
-    ) -> None:
+    def __init__(self, nll: Formula, signals: Formula, codes: ByShape, space: Space, data: Tree) -> None:
         super().__init__(space)
         layout = space.layout
 
@@ -34,7 +32,7 @@ class ScoringProblem(Problem):
             return slope(x, data), along(x, data, x)
 
         self._slope, self._jacobian, self._data = slope, jacobian, uploaded(data)
-        self._code = codes.get(layout, self._data, lambda: Code(witness, (space.start, self._data), layout))
+        self._code = codes.get(witness, (space.start, self._data), layout)
         self._known: tuple[Vector, Vector] | None = (
             None  # where the information was worked out, and its value
         )

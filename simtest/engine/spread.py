@@ -41,8 +41,10 @@ class Spread:
 def spread_at(problem: Problem, optimum: Optimum, centre: str, sd: str, count: int) -> Spread | None:
     point, space, factor = optimum.point, problem.space, optimum.point.curvature.conditional
     level, sigma = optimum.x[space.slices[centre]].item(), math.exp(optimum.x[space.slices[sd]].item())
-    precision = problem.prior_precision(optimum.x, point.mode)
-    if factor is None or precision is None or np.abs(precision * sigma**2 - 1).max() > 1e-8:
+    slopes = problem.prior_slopes(optimum.x, point.mode)
+    if factor is None or slopes is None:
+        return None
+    if np.abs(slopes * sigma**2 - [point.mode - level, np.ones(len(point.mode))]).max() > 1e-8:
         return None
     others = optimum.free.copy()
     for name, parameter in space.parameters.items():
@@ -84,7 +86,7 @@ def unknown_spread(
     score = (precision + 1 / sd**2) * offset
     ones = axes.sum(axis=0)
 
-    grid = np.geomspace(*bounds, GRID)
+    grid = np.exp(np.linspace(*np.log(bounds), GRID))
     shrink = 1 / (1 + np.outer(grid**2, precision))
     own = grid[:, None] ** 2 * shrink  # variance given the centre
     slope = shrink * ones  # of the effects on the centre

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -185,3 +187,19 @@ def test_a_study_that_ends_within_a_month_is_noted():
     ]
     assert "The study ends on 2004-03-10, within its last period" in notes[0]
     assert "within its last period" not in notes[1]
+
+
+def test_returns_only_in_the_month_of_release_are_no_data():
+    case = Path(__file__).parents[2] / "cases" / "fits" / "no-mixed-returns"
+    assert simtest.fit("attrition", case).status == "no_data"
+
+
+def test_a_mean_that_is_mostly_of_months_without_tags_is_warned_of(recent):
+    data = simtest.Observations(releases=recent.releases, recaptures=recent.recaptures, end="2018-12")
+    late, usual = (simtest.fit("attrition", d) for d in (data, recent))
+    assert "no_returns" in [warning.code for warning in late.warnings]
+    assert "no_returns" not in [warning.code for warning in usual.warnings]
+    # Months without tags add nothing to the likelihood, though they are enough for the band's way to the intervals.
+    assert late.objective == pytest.approx(usual.objective, abs=1e-5)
+    for target in [("F_sigma",), ("F_median",), ("F", "2004-06")]:
+        assert late.get(*target)[1:5] == pytest.approx(usual.get(*target)[1:5], rel=0.02)

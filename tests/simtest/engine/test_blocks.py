@@ -190,6 +190,7 @@ def test_local_parameters_beside_effects_give_what_shared_ones_give():
 @pytest.mark.parametrize(("model", "local"), [(MIXED, True), (SHARED, False)])
 def test_the_spread_along_a_band_is_that_of_the_whole_matrix(model, local, monkeypatch):
     solution = mixed(model, local)
+    monkeypatch.setattr(spread, "GRID", 1000)  # the usual grid widens the limits of so well known an SD by 1%
     whole = solution.spread("level", "sd", PERIODS)
     monkeypatch.setattr(spread, "FEW", 0)
     banded = solution.spread("level", "sd", PERIODS)
@@ -202,3 +203,15 @@ def test_the_spread_along_a_band_is_that_of_the_whole_matrix(model, local, monke
     assert (banded.centre_mean, banded.centre_se) == pytest.approx(
         (whole.centre_mean, whole.centre_se), rel=0.01
     )
+
+
+def test_effects_with_a_trend_are_not_taken_for_alike():
+    model = RandomEffects(
+        lambda p, u, block, data: normal_nll(block["y"], u, 0.3),
+        lambda p, u, data: normal_nll(u, jnp.log(p["level"]) + data["trend"] * jnp.arange(len(u)), p["sd"]),
+    )
+    start = {"level": Parameter(1.0, link="log"), "sd": Parameter(1.0, 0.01, 5, "log")}
+    effects = Effects(np.zeros(8), {"y": np.arange(8.0) % 3}, np.arange(8)[:, None])
+    level, trend = (model.fit(start, {"trend": t}, effects).spread("level", "sd", 8) for t in (0.0, 0.1))
+    assert level.centre_mean == pytest.approx(7 / 8)
+    assert trend is None
