@@ -22,6 +22,7 @@ MAY_BE_AT_AN_END = (
     "retention",
     "shedding_rate",
     "reporting",
+    "tag_recoverable",
     "tagging_survival",
     "tagging_mortality",
     "movement",
