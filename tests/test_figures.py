@@ -66,4 +66,6 @@ def test_a_new_run_replaces_its_figures(copy, tmp_path):
     write(copy, "--runs", tmp_path / "runs")
     assert set(pd.read_csv(copy / "figures" / "double-tags.csv")["n"]) == {3}
     assert (copy / "findings.md").read_text(encoding="utf-8") != FINDINGS
-    assert (copy / "figures" / "slow-mixing.csv").read_bytes() == (DOCS / "figures" / "slow-mixing.csv").read_bytes()
+    assert (copy / "figures" / "slow-mixing.csv").read_bytes() == (
+        DOCS / "figures" / "slow-mixing.csv"
+    ).read_bytes()

@@ -7,7 +7,17 @@ import pandas as pd
 HERE = Path(__file__).resolve().parent
 KEYS = ["scenario", "estimator", "quantity", "label"]
 MEASURES = ["relative_bias", "median_relative_error", "relative_rmse", "coverage", "rejection_rate"]
-COLUMNS = [*KEYS, "n", "n_ok", "n_warned", "n_wrong", "n_wrong_warned", "truth", "mean_estimate", "empirical_se"]
+COLUMNS = [
+    *KEYS,
+    "n",
+    "n_ok",
+    "n_warned",
+    "n_wrong",
+    "n_wrong_warned",
+    "truth",
+    "mean_estimate",
+    "empirical_se",
+]
 COLUMNS += [name + suffix for name in MEASURES for suffix in ("", "_mcse")]
 MOST_LABELS = 8
 

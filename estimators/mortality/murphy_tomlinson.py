@@ -75,7 +75,7 @@ def murphy_tomlinson(data: Observations, settings: MurphyTomlinsonSettings) -> F
     eastern Pacific Ocean. IATTC Bulletin 13(1).
     """
     notes = Notes(["Model II solves its equations exactly, and has no standard errors or intervals."])
-    tags = tabulate_tags(data, settings, notes, intervals=settings.interval_months)
+    tags = tabulate_tags(data, settings, notes, intervals=settings.interval_months, one_F=True)
     # Effort only adds the catchability, so with blanks, as in an assessment's files, F is still given.
     with_effort = (
         "effort" in data.catch_effort and len(data.catch_effort) and data.catch_effort["effort"].notna().all()

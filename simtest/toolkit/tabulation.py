@@ -11,6 +11,7 @@ from simtest.contracts.observations import Observations
 from simtest.fitting.proration import time_step
 from simtest.toolkit.basics import Floats, Integers, Mask, Notes, summed
 from simtest.toolkit.rows import Rows
+from simtest.toolkit.tag_checks import warn_unless_alike
 from simtest.toolkit.tag_reporting import at_one_rate
 from simtest.toolkit.tag_settings import TagSettings
 from simtest.toolkit.tag_table import TagTable
@@ -29,6 +30,7 @@ def tabulate_tags(
     pooled: bool = False,
     split: tuple[Integers, Integers] | None = None,
     from_start: bool = False,
+    one_F: bool = False,
 ) -> TagTable:
     """Count the fish released in each group, and its recaptures in each period that it is followed.
 
@@ -36,7 +38,8 @@ def tabulate_tags(
     further by a code, such as an age class, for each row of the releases and of the recaptures; -1 leaves the
     row out. Periods are as fine as the dates allow. `intervals` makes them that many months, or gives their
     lengths of which the last repeats, and joins those that one row of effort spans. A group is at large from
-    its mean day of release, or with `from_start` from the start of that period.
+    its mean day of release, or with `from_start` from the start of that period. A method that gives all mixed
+    tags `one_F` is warned if their returns depend on size, or on region otherwise than the catch does.
     """
     releases, recaptures = Rows(data, "releases", notes, "date"), Rows(data, "recaptures", notes, "date")
     own_code, their_code = split or (np.zeros(len(releases), np.int64), np.zeros(len(recaptures), np.int64))
@@ -111,7 +114,7 @@ def tabulate_tags(
         )
     elif settings.mixing_period is None:
         notes.assume("mixing_period", usual, "year")
-    return TagTable(
+    table = TagTable(
         labels,
         released,
         by_group(_double_tagged(releases, notes)) / released,
@@ -130,6 +133,9 @@ def tabulate_tags(
         settings,
         notes,
     )
+    if one_F:
+        warn_unless_alike(data, table, notes)
+    return table
 
 
 def _span(data: Observations, released: int, step: int, notes: Notes) -> tuple[int, int]:

@@ -10,6 +10,8 @@ from simtest.toolkit.basics import Floats, Mask, Notes
 from simtest.toolkit.rows import Rows
 from simtest.toolkit.tag_settings import TagSettings
 
+LEAST_WORTH = 0.15  # of the recaptures, once they are weighted
+
 
 def at_one_rate(
     data: Observations, recaptures: Rows, used: Mask, settings: TagSettings, notes: Notes
@@ -35,6 +37,15 @@ def at_one_rate(
         notes.append(
             f"Fleets report differently, so each recapture is weighted to a common rate of {common:.3g}. "
             f"The {count[used].sum():,.0f} recaptures then count as {common * count @ raising:,.0f}."
+        )
+    if common * count @ raising < LEAST_WORTH * count[used].sum():
+        fleet = recaptures.text("fleet")
+        worst = fleet == max(set(fleet[used]), key=lambda name: (count * raising**2)[fleet == name].sum())
+        notes.warn(
+            "weak_data",
+            f"The answer rests on {count[used & worst].sum():,.0f} recaptures of fleet {fleet[worst][0]}, which stand "
+            f"for {count[worst] @ raising[worst]:,.0f} fish since it hardly reports. Check that rate, or try one "
+            "`reporting` for all fleets.",
         )
     return common, count * raising * common
 

@@ -63,7 +63,7 @@ def attrition(data: Observations, settings: AttritionSettings) -> Fit:
     """
     notes = Notes()
     table = tabulate_tags(
-        data, settings, notes, pooled=settings.pool_groups, from_start=settings.as_published
+        data, settings, notes, pooled=settings.pool_groups, from_start=settings.as_published, one_F=True
     )
     effort = table.effort() if settings.effort else np.ones(table.periods)
     if settings.mixing_multiplier is None and not table.recaptured[table.mixed].any():

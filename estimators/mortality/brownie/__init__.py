@@ -41,7 +41,9 @@ def brownie(data: Observations, settings: BrownieSettings) -> Fit:
     if settings.form == "recovery":
         # Recovery rates are those of reported tags, so no fleet's returns are weighted.
         settings = settings.model_copy(update={"reporting": 1.0})
-    tags = tabulate_tags(data, settings, notes, intervals=settings.interval_months)
+    tags = tabulate_tags(
+        data, settings, notes, intervals=settings.interval_months, one_F=settings.form == "rates"
+    )
     if not tags.recaptured[tags.mixed].any():
         raise NoData("there are no recaptures after the mixing period")
     if settings.form == "rates":

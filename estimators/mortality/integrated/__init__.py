@@ -72,6 +72,8 @@ def integrated(data: Observations, settings: IntegratedSettings) -> Fit:
     F as the tagged ones. Deaths from tagging must be given. Emigration counts as M.
     """
     notes = Notes()
+    if not data.recaptures["count"].any():
+        raise NoData("there are no recaptures")
     stated = (
         len(data.reporting_rates) and not len(data.seeding) and "reporting" not in settings.model_fields_set
     )
@@ -79,7 +81,10 @@ def integrated(data: Observations, settings: IntegratedSettings) -> Fit:
     overall = 1 / (seeded.share @ (1 / seeded.rates))
     by_fleet = {"": overall} | dict(zip(seeded.fleets, seeded.rates.tolist(), strict=False))
     table = tabulate_tags(
-        data, settings.model_copy(update={"reporting": by_fleet}) if seeded.fleets else settings, notes
+        data,
+        settings.model_copy(update={"reporting": by_fleet}) if seeded.fleets else settings,
+        notes,
+        one_F=True,
     )
     if not table.recaptured[table.mixed].any():
         raise NoData("there are no recaptures after the mixing period")

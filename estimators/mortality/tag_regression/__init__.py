@@ -74,7 +74,7 @@ def tag_regression(data: Observations, settings: TagRegressionSettings) -> Fit:
     eastern Pacific Ocean. IATTC Bulletin 13(1).
     """
     notes = Notes()
-    tags = tabulate_tags(data, settings, notes, intervals=settings.interval_months)
+    tags = tabulate_tags(data, settings, notes, intervals=settings.interval_months, one_F=True)
     effort = tags.effort()
     tag_loss = settings.shedding_rate + settings.tagging_mortality
     notes.append(f"M and Z are the tagged fish's rates less a tag loss of {tag_loss:.3g} a year.")

@@ -30,6 +30,7 @@ MAY_BE_AT_AN_END = (
     "season_amplitude",
 )
 FISHING = ("F", "tag_exploitation", "tag_recovery_rate")
+MOST_MORTALITY = 30.0  # a year, at which no fish lasts two months
 MANY_PERIODS, LONG_RUN = 1 / 2, 1 / 4
 FEW_RETURNS, FEW_BESIDE_OTHERS = 10, 0.05
 
@@ -82,6 +83,8 @@ def _are_many(periods: Sequence[Estimate], held: set[str]) -> bool:
 
 
 def _is_impossible(row: Estimate) -> bool:
+    if row.quantity in ("F_mean", "M") and not row.label and row.estimate > MOST_MORTALITY:
+        return True
     known = QUANTITIES.get(row.quantity, UNCATALOGUED)
     if known.lower - 1e-9 <= row.estimate <= known.upper + 1e-9:
         return False

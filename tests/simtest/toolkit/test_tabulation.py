@@ -92,3 +92,26 @@ def test_sizes_past_the_limits_are_refused(groups, follow_up, message):
     recaptures = pd.DataFrame({"group": [0], "date": ["2020-01"]})
     with pytest.raises(simtest.InputError, match=message):
         tabulated({"follow_up": follow_up}, releases=releases, recaptures=recaptures)
+
+
+def test_an_answer_that_rests_on_a_fleet_that_hardly_reports_is_warned_of():
+    _, fit = tabulated({"reporting": {"seine": 0.9, "line": 0.001}})
+    assert "6 recaptures of fleet line, which stand for 6,000 fish" in fit.warnings[0].message
+
+
+TWO_REGIONS = {"regions.only": ["west", "east"], "releases.regions": ["west"]}
+
+
+@pytest.mark.parametrize(
+    ("changes", "codes"),
+    [
+        ({"schools.size": 20}, []),
+        ({"fleets.purse_seine.selectivity": {"curve": "dome", "fall_length": 62}}, ["unlike_sizes"]),
+        (TWO_REGIONS | {"movement.rate": "0.2/month"}, ["unmixed"]),
+        (TWO_REGIONS | {"movement.rate": "5/month"}, []),
+    ],
+)
+def test_returns_that_depend_on_size_or_region_are_warned_of(changes, codes):
+    data, notes = simtest.simulate("skipjack", {"releases.number": 12000} | changes)[0], Notes()
+    tabulate_tags(data, TagSettings(), notes, one_F=True)
+    assert [warning.code for warning in simtest.Fit(notes=notes).warnings] == codes
