@@ -149,15 +149,21 @@ def _counts(trial: Trial) -> Iterator[str]:
         uneven = 1 + (np.random.default_rng(1).random(len(table)) < 0.3)
         return 1 if "count" not in table else 2 if name == "releases" else uneven
 
+    def untagged(name: str, table: pd.DataFrame) -> pd.DataFrame:
+        """A seeding row that names no trip is one of its own, which its copy must share."""
+        if name == "seeding" and "trip" not in table:
+            table = table.assign(trip=pd.Categorical(np.arange(len(table)).astype(str)))
+        return table.drop(columns="tag_id", errors="ignore")
+
     def counted(name: str, table: pd.DataFrame) -> pd.DataFrame:
         larger = {
             column: table[column] * copies(name, table) for column in table.filter(["count", "reported"])
         }
-        return table.drop(columns="tag_id", errors="ignore").assign(**larger)
+        return untagged(name, table).assign(**larger)
 
     def repeated(name: str, table: pd.DataFrame) -> pd.DataFrame:
         rows = np.repeat(np.arange(len(table)), copies(name, table))
-        return table.drop(columns="tag_id", errors="ignore").iloc[rows]
+        return untagged(name, table).iloc[rows]
 
     if differs := difference(trial.fit(trial.changed(repeated)), trial.fit(trial.changed(counted))):
         yield f"it does not treat a row with a count of 2 as two rows: {differs}"

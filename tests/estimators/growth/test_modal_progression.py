@@ -14,7 +14,8 @@ PULSES = {
 
 def test_modes_of_noise_free_samples_give_the_truth(recovers):
     data, truth = simtest.simulate("skipjack", PULSES | {"expected": True, "samples.measured": 200})
-    recovers(simtest.fit("modal-progression", data), truth, "K", "Linf", "growth_rate")
+    # Fish grow and die during the month that a sample spans, so its modes are not quite those of the month's middle.
+    recovers(simtest.fit("modal-progression", data), truth, "K", "Linf", "growth_rate", rel=5e-3)
 
 
 def cohorts(rates):
