@@ -30,7 +30,7 @@ def tmb_input(data: simtest.Observations) -> dict[str, Any]:
             "age": cohorts.age,
             "last": (caught * np.arange(caught.shape[1])).max(axis=1),
             "tag_type": cohorts.tag_type,
-            "rate": rates.index,
+            "rate": rates.serving,
             "released": cohorts.released,
             "kept": form.kept,
             "outside": arrays["outside"][arrays["outside"][:, 3] > 0, :2],

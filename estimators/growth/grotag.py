@@ -147,7 +147,7 @@ def _curve_rows(
 
 def _fitted(solution: Solution, fish: Increments, arrays: Arrays, series: NDArray[np.str_]) -> pd.DataFrame:
     """Without the fish that the model takes for gross errors, which have no say in the curve."""
-    mean, variance = (values[: len(series)] for values in INCREMENT(solution.values, arrays))
+    mean, variance = (np.asarray(values)[: len(series)] for values in INCREMENT(solution.values, arrays))
     p = solution.values["outlier_probability"] * arrays["outliers"]
     usual = (1 - p) * np.exp(-0.5 * (fish.growth - mean) ** 2 / variance) / np.sqrt(
         2 * np.pi * variance

@@ -169,7 +169,7 @@ def _set_M_by_age(draft: Draft, fitted: dict[str, float]) -> None:
         return
     sex, age, M = (np.array(column) for column in zip(*cells, strict=True))
     # A broken stick is linear in its levels, so they can be read back from its values.
-    young, immature, adult = (broken_stick(age.astype(float), *unit, tuple(given)) for unit in np.eye(3))
+    young, immature, adult = (broken_stick(age.astype(float), a, b, c, tuple(given)) for a, b, c in np.eye(3))
     basis = np.column_stack([young, immature, *(adult * (sex == name) for name in SEXES)])
     draft.set("mortality.curve", "broken_stick", ASSUMED)
     draft.set("mortality.breaks", list(given), ASSUMED)

@@ -31,7 +31,7 @@ def seeding(replicate: Replicate) -> pd.DataFrame:
     if seeded.tag_types:
         type_shares = shares(seeded.tag_types.get(name, 0.0) for name in ocean.tag_types)
     else:
-        type_shares = np.bincount(programme.tag_type, programme.weight)
+        type_shares = np.bincount(programme.tag_type, programme.weight).astype(float)
     tag_type = np.searchsorted(np.cumsum(type_shares), by_type)
     double = np.floor((position + 1) * seeded.double_share + 0.5) > np.floor(
         position * seeded.double_share + 0.5

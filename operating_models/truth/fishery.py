@@ -112,19 +112,19 @@ def _record(replicate: Replicate, population: Population, unit: str) -> Record |
         return None
     k, fishing = ocean.fleets.index(name), replicate.fishing
     where = [ocean.regions.index(region)] if region else slice(None)
-    days = 1.0
+    days: Floats | float = 1.0
     if standard:
         days = fishing.class_shares[k] @ ocean.patterns[k].power / fleet.vessel_classes[standard].power
     biomass = population.vulnerable[..., k]
     cpue = fishing.catchability[..., k] / 12 * biomass / days
     parts = fishing.effort[..., k] * days, population.catch[..., k], cpue, biomass
-    effort, catch, cpue, biomass = (part[:, where] for part in parts)
-    return Record(effort, catch, cpue, biomass, fleet.logbooks.coverage, math.exp(fleet.sigma**2 / 2))
+    effort, catch, index, stock = (part[:, where] for part in parts)
+    return Record(effort, catch, index, stock, fleet.logbooks.coverage, math.exp(fleet.sigma**2 / 2))
 
 
 def _totals(replicate: Replicate, monthly: Floats, months: int) -> Floats:
     period = replicate.ocean.calendar.numbers // months
-    return np.bincount(period - period[0], monthly)
+    return np.bincount(period - period[0], monthly).astype(float)
 
 
 def _power(replicate: Replicate, label: str) -> float:

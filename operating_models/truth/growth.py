@@ -31,7 +31,7 @@ def quantities(replicate: Replicate) -> Quantities:
 def _growth_rate(growth: Growth) -> Curve:
     def value(text: str) -> float:
         length = number(text)
-        return growth.rate(length) if 0 < length <= growth.Linf else math.nan
+        return float(growth.rate(length)) if 0 < length <= growth.Linf else math.nan
 
     lengths = np.arange(10 * math.ceil(growth.length(0) / 10), growth.Linf, 10)
     return Curve(value, [label(length) for length in lengths])

@@ -23,7 +23,7 @@ def quantities(replicate: Replicate) -> Quantities:
     return {
         "cessation_steepness": growth.k if growth.curve == "cessation" else math.nan,
         "length_at_age": Curve(
-            lambda age: math.nan if math.isnan(number(age)) else growth.length(number(age)), ages
+            lambda age: math.nan if math.isnan(number(age)) else float(growth.length(number(age))), ages
         ),
         "annual_growth": Curve(lambda length: _annual_growth(growth, number(length))),
         "increment_error_sd": math.hypot(release.sd, recapture.sd) if one_sd else math.nan,
@@ -34,7 +34,7 @@ def quantities(replicate: Replicate) -> Quantities:
 
 
 def _annual_growth(growth: Growth, length: float) -> float:
-    return growth.length(growth.age(length) + 1) - length if 0 < length < growth.Linf else math.nan
+    return float(growth.length(growth.age(length) + 1)) - length if 0 < length < growth.Linf else math.nan
 
 
 def _calibration(replicate: Replicate) -> tuple[float, float]:

@@ -40,7 +40,8 @@ def what_it_lacks(estimator: Estimator, data: Observations, faults: bool = False
     try:
         estimator.check_data(data)
     except MissingData:
-        return "needs " + "; ".join(min((_wants(data, needs) for needs in estimator.needs), key=len))
+        fewest = min((_wants(data, needs) for needs in estimator.needs), key=len)
+        return "needs " + "; ".join(fewest)
     if faults:
         return "needs the faults mended, or --drop-bad FILE"
     rehearsal = REHEARSING.set(True)

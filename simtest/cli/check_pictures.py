@@ -61,7 +61,8 @@ def print_map(data: Observations) -> None:
         return
     together = pd.concat(found.values())
     west = western_edge(together["lon"].to_numpy())
-    east, south, north = east_of(west, together["lon"].to_numpy()).max(), *together["lat"].agg(["min", "max"])
+    east = east_of(west, together["lon"].to_numpy()).max()
+    south, north = together["lat"].agg(["min", "max"])
     # A character is about twice as tall as it is wide.
     degrees = max((east - west) / (MAP_COLUMNS - 1), (north - south) / (2 * MAP_LINES - 2), 0.05)
     grid = np.full((round((north - south) / (2 * degrees)) + 1, round((east - west) / degrees) + 1), " ")

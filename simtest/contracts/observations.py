@@ -215,7 +215,9 @@ class Observations:
             if "species" in frame and name != "seeding"
         }
 
-    def _refuse(self, table: str, rows: NDArray[np.bool_], cause: Callable[[int], str], *_: str) -> None:
+    def _refuse(
+        self, table: str, rows: NDArray[np.bool_], cause: Callable[[int], str], kind: str = "", *columns: str
+    ) -> None:
         if rows.any():
             first = int(rows.argmax())
             raise InputError(f"{self.place(table, first)}: {cause(first)}{and_more(int(rows.sum()))}")

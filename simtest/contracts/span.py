@@ -41,8 +41,7 @@ def check_span(tables: Mapping[str, pd.DataFrame], end: pd.Timestamp | None, com
         )
         usual = float(middle[np.abs(middle - 2000).argmin()])
         # Whichever end lies further from the usual year is at fault.
-        start = first if last - usual > usual - first else last - MAX_YEARS
-        start = max(start, usual - MAX_YEARS)
+        start = max(float(first if last - usual > usual - first else last - MAX_YEARS), usual - MAX_YEARS)
         for (table, column), values in years.items():
             least = start if (table, column) in tags else start - MAX_EARLIER_YEARS
             complain(

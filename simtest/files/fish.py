@@ -97,7 +97,7 @@ def _named_recaptures(sheet: Sheet) -> bool:
 
 def _holds_days(values: pd.Series) -> bool:
     cells = distinct(values.dropna()[:200])
-    return bool(cells) and np.mean([bool(_DAY.fullmatch(str(cell))) for cell in cells]) > 0.9
+    return bool(cells and np.mean([bool(_DAY.fullmatch(str(cell))) for cell in cells]) > 0.9)
 
 
 def recaptured(sheet: Sheet, rows: str | None) -> NDArray[np.bool_] | None:
@@ -113,7 +113,7 @@ def recaptured(sheet: Sheet, rows: str | None) -> NDArray[np.bool_] | None:
         )
     if rows == "recaptures" or not of_release or frame.empty:
         return None
-    flags = {name: flag for name in sheet.unknown() if (flag := _flag(frame[name])) is not None}
+    flags = {name: marks for name in sheet.unknown() if (marks := _flag(frame[name])) is not None}
     own = [name for name in frame if name not in flags and _of_recapture(sheet, name)]
     said = {name: _says_something(frame[name]) for name in own}
     timed = [

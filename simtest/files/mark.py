@@ -130,7 +130,7 @@ def _count_columns(records: list[Record], names: list[str] | None) -> list[int]:
         return [at for at, name in enumerate(names) if name.lower() == "freq"]
     columns = list(zip(*(words for _, words in records), strict=True))[1:]
     pattern = "[01]" if columns and set(columns[0]) <= {"0", "1"} else r"-?\d+"
-    counted = []
+    counted: list[int] = []
     for at, cells in enumerate(columns, 1):
         every_fish_placed = pattern == "[01]" and counted and all("1" in words[1:at] for _, words in records)
         if counted and (every_fish_placed or not all(re.fullmatch(pattern, cell) for cell in cells)):

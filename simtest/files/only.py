@@ -165,8 +165,10 @@ def _matches(values: pd.Series, column: str, wanted: Any, flag: str, strict: boo
         if isinstance(item, str):
             dashed = _DASHED.fullmatch(item)
             is_range = dashed and (values.dtype.kind != "M" or len(dashed[2]) == 4)
-            item = dashed.group(1, 2) if dashed and is_range else (item, item)
+            item = (dashed[1], dashed[2]) if dashed and is_range else (item, item)
         within = values.notna()
+        least: np.datetime64 | float | None
+        most: np.datetime64 | np.ndarray | float | None
         try:
             if values.dtype.kind == "M":
                 ends = [None if end is None else parse_date(end) for end in item]

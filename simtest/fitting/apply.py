@@ -8,6 +8,7 @@ from simtest.compiling import one_thread
 from simtest.contracts.errors import FitFailure, InputError, MissingData, suggest
 from simtest.contracts.estimator import Estimator, EstimatorSettings, wrong_unit
 from simtest.contracts.fit import Estimate, Fit, target_name
+from simtest.contracts.notes import Notes
 from simtest.contracts.observations import Observations
 from simtest.contracts.quantities import QUANTITIES
 from simtest.fitting.assumed import assumed_values
@@ -60,7 +61,7 @@ def _attempt(estimator: Estimator, data: Observations, settings: EstimatorSettin
         fit = failed_fit(error)
     if fit.status == "error" and _lacks_recaptures(estimator, data):
         fit = replace(fit, status="no_data", message="there are no recaptures")
-    return replace(fit, notes=[*data._remarks(estimator.needs), *fit.notes]) if data.notes else fit
+    return replace(fit, notes=Notes([*data._remarks(estimator.needs), *fit.notes])) if data.notes else fit
 
 
 def failed_fit(error: BaseException) -> Fit:

@@ -64,7 +64,9 @@ def save(folder: Path, design: Design, judge: Judge, appraisal: Appraisal) -> No
             if not copy.exists():
                 copy.write_text(use.text, encoding="utf-8")
             return f"{copy.name}:{use.function}"
-        return use if isinstance(use, str) else f"my_file.py:{getattr(use, 'name', None) or use.__name__}"
+        if isinstance(use, str):
+            return use
+        return f"my_file.py:{getattr(use, 'name', None) or getattr(use, '__name__', 'my_function')}"
 
     scenarios = []
     for scenario in judge.scenarios(appraisal.base.plan):

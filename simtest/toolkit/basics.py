@@ -15,7 +15,7 @@ from simtest.contracts.notes import Notes as Notes
 from simtest.contracts.quantities import label as label
 from simtest.contracts.settings import refusal as refusal
 
-Floats: TypeAlias = NDArray[np.float64]
+Floats: TypeAlias = NDArray[np.floating]
 Integers: TypeAlias = NDArray[np.int64]
 Mask: TypeAlias = NDArray[np.bool_]
 T = TypeVar("T")

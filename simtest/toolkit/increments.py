@@ -121,7 +121,7 @@ class Increments:
         """The slope of growth on time, through the origin."""
         return self.mean(self.growth * self.years) / self.mean(self.years**2)
 
-    def mean(self, values: Floats) -> float:
+    def mean(self, values: Floats | Mask) -> float:
         return float(values @ self.weight) / self.n
 
     def take(self, chosen: Mask | Integers) -> Self:

@@ -73,20 +73,19 @@ def tabulate_tags(
     labels = _labels([names[k] for k in name.tolist()], freed, step, keys % codes)
 
     def by_group(values: Floats | Mask) -> Floats:
-        return np.bincount(release_group + 1, count * values)[1:]
+        return np.bincount(release_group + 1, count * values)[1:].astype(float)
 
     released = by_group(np.ones(len(count)))
     group = _position(keys, key(recaptures, _release_months(data, recaptures), their_code))
     recaptures.refuse(
         (group < 0) & (their_code >= 0), "no fish of its group were released on its release date"
     )
-    _check_totals(
-        data, labels, released, np.bincount(group + 1, recaptures["count"], len(keys) + 1)[1:], notes
-    )
+    returned = summed(recaptures["count"], (group + 1,), (len(keys) + 1,))[1:]
+    _check_totals(data, labels, released, returned, notes)
 
     caught, kept, followed = _followed(recaptures, group, freed, edges, step, settings.follow_up, notes)
     reporting, weight = at_one_rate(data, recaptures, kept, settings, notes)
-    release_period = np.searchsorted(edges, freed, "right") - 1
+    release_period = np.asarray(np.searchsorted(edges, freed, "right")) - 1
     until = np.minimum(freed + followed, after)
     lags = int((np.searchsorted(edges, until) - release_period).max())
     if lags * len(keys) > MOST_CELLS:

@@ -76,7 +76,9 @@ class TagTable:
 
     def by_period(self, cells: Floats) -> Floats:
         """Values by cell, summed over the groups that were at large in each period."""
-        return np.bincount(self.period.ravel(), (cells * (self.years > 0)).ravel(), self.periods)
+        return np.bincount(self.period.ravel(), (cells * (self.years > 0)).ravel(), self.periods).astype(
+            float
+        )
 
     def recaptured_by(self, column: str, names: Sequence[str]) -> Floats:
         """Recaptures by group, period at liberty and, say, region or fleet. Those of other names are not in it."""

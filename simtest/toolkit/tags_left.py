@@ -1,6 +1,7 @@
 """Returns of double-tagged fish, and the likelihood of the tags left on them."""
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import jax
 import jax.numpy as jnp
@@ -9,6 +10,9 @@ import numpy as np
 from simtest.contracts.errors import NoData
 from simtest.contracts.observations import Observations
 from simtest.toolkit.rows import Rows
+
+if TYPE_CHECKING:
+    from simtest.engine import Array
 
 
 def double_tags(
@@ -32,7 +36,7 @@ def double_tags(
     return rows
 
 
-def tags_left_nll(log_first: jax.Array, log_second: jax.Array, fish: jax.Array) -> jax.Array:
+def tags_left_nll(log_first: "Array", log_second: "Array", fish: "Array") -> jax.Array:
     """Negative log-likelihood of the tags left, given that one is, from the log chances that each is still on.
 
     `fish` has columns for those with both tags, the first alone, the second alone, and one or the other.

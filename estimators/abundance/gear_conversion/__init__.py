@@ -148,7 +148,7 @@ def _least_squares(line: Regression, gears: str, strata: dict[str, tuple[Floats,
     for year, (catch, log_X) in strata.items():
         part = catch / np.exp(line(log_X))
         slopes = np.array([part.sum(), np.sum(part * log_X)])
-        se = math.sqrt(max(slopes @ line.covariance @ slopes, 0))
+        se = math.sqrt(max(float(slopes @ line.covariance @ slopes), 0))
         rows.append(wald("converted_effort", part.sum(), se, label=year, df=line.df, scale="log"))
     return rows
 

@@ -129,10 +129,11 @@ def _solve(
     parameters: Parameters,
 ) -> Solution:
     """Fit from the ages that the starting curve gives each fish."""
-    start, cv = {name: parameter.start for name, parameter in parameters.items()}, settings.measurement_cv
+    start = {name: np.asarray(parameter.start) for name, parameter in parameters.items()}
+    cv = settings.measurement_cv
 
-    def age(length: Floats) -> Floats:
-        return first_guess(curve, start, data, length, STARTING_CV * length)
+    def age(length: Array) -> Floats:
+        return np.asarray(first_guess(curve, start, data, length, STARTING_CV * length))
 
     log_age = np.log(age(fish.start))
     mean, form = fish.mean(log_age), settings.measurement_sd
@@ -267,7 +268,9 @@ def _fitted(curve: Curve, solution: Solution, fish: Increments, data: Arrays) ->
     """Lengths at recapture as foreseen from those at release, against ages that without aged fish count from t0."""
     p = solution.values
     age, mean, variance = (values[: len(fish.row)] for values in forecast(curve, p, data))
-    parts = [("recapture", age + p.get("t0", 0), fish.end, mean, variance, fish.row)]
+    parts: list[tuple[str, Array, Array, Array, Array, Array]] = [
+        ("recapture", age + p.get("t0", 0), fish.end, mean, variance, fish.row)
+    ]
     if "t0" in p:
         age, seen = (data[name][data["aged_count"] > 0] for name in ("aged_age", "aged_length_cm"))
         mean = curve.length(p, data, age - p["t0"], np)

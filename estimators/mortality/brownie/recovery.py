@@ -53,7 +53,9 @@ def fit_recovery(
     kinds = [f"{kind}{name}" for kind in ("", "young/", "unmixed/") for name in labels]
     start, share = max(rough_attrition(tags), 0.1), tags.years / tags.lengths[tags.period]
     exposed = tags.released[:, None] * np.exp(-start * tags.at_liberty[:, :-1]) * share
-    caught, met = (np.bincount(recovery.ravel(), cells.ravel()) for cells in (tags.recaptured, exposed))
+    caught, met = (
+        np.bincount(recovery.ravel(), cells.ravel()).astype(float) for cells in (tags.recaptured, exposed)
+    )
     (S_index, S_cell), (f_index, f_cell) = _met(survival, same_S and not same_f), _met(recovery, same_f)
     parameters = {
         "tag_recovery_rate": rates(caught, met, [kinds[k] for k in used], 1e3, f_index),

@@ -65,6 +65,7 @@ def cohort(data: Observations, settings: CohortSettings) -> Fit:
     cohorts = tag_cohorts(data, settings, notes)
     curve = mortality(data, cohorts, settings, notes)
     reporting = reporting_rates(cohorts, settings, notes)
+    rows: list[Estimate]
     plots = {"M_at_age": lambda axes: _draw_M(axes, rows, curve.outside)}
     form: Forward | Backward
     if _goes_forward(data, settings, notes):

@@ -77,7 +77,7 @@ class Backward:
         self.arrays = mortality.arrays | {
             "raised": padded(self.raised, size, 0),
             "used": padded(np.ones(len(cohorts.age)), size, 0),
-            "rate": padded(reporting.index, size),
+            "rate": padded(reporting.serving, size),
             "kept": padded(self.kept, size),
             **{name: padded(getattr(cohorts, name), size) for name in ("age", "tag_type", "released")},
         }
@@ -121,7 +121,7 @@ class Backward:
     def _raising(self, p: Arrays) -> Floats:
         """The releases that one tag stands for, were none lost, by cohort, fleet and quarter of age at recovery."""
         M = np.asarray(natural_mortality(p, self.arrays, np)[0])
-        by_cohort = np.exp(M - M.cumsum())[self.cohorts.age, None] / p["reporting"][self.reporting.index]
+        by_cohort = np.exp(M - M.cumsum())[self.cohorts.age, None] / p["reporting"][self.reporting.serving]
         return by_cohort[..., None] * np.exp(M.cumsum() - M / 2)
 
     def _expected(self, p: Arrays) -> tuple[Floats, Floats]:
@@ -146,7 +146,9 @@ class Backward:
         # Subtract first: a level that no cohort meets needs a slope of exactly 0, or rounding becomes a contrast.
         lived = (total - levels / 2) - (total - levels)[cohorts.age, None]
         in_M = np.einsum("cq,cql->cl", by_age, lived)
-        serves = self.reporting.index[..., None] == np.flatnonzero(np.logical_not(self.reporting.rates.fixed))
+        serves = self.reporting.serving[..., None] == np.flatnonzero(
+            np.logical_not(self.reporting.rates.fixed)
+        )
         slopes = np.column_stack([in_M, -np.sum(by_fleet[..., None] * serves, axis=1)])
         per_fish = np.sum((chance * weight).sum(axis=1) * self.tag_raising, axis=1) - 1
         # A cohort that is older than every recovery gets no weight.
@@ -211,7 +213,7 @@ def _raised(cohorts: Cohorts, counts: Floats, s: CohortSettings) -> tuple[Floats
         cell, terms = (cohort, cohorts.fleet[used], caught_at), (weight, weight * t, weight * t * t / 2)
         moments = [summed(term, cell, cohorts.recovered.shape) for term in terms]
     raised = np.stack(moments, axis=2) * np.exp(-middle)[:, None, None]
-    last = lag.shape[1] - 1 - cohorts.recovered.any(axis=1)[:, ::-1].argmax(axis=1)
+    last = lag.shape[1] - 1 - np.flip(cohorts.recovered.any(axis=1), axis=1).argmax(axis=1)
     raised[np.arange(number), :, :, last] /= s.terminal_exploitation
     return np.exp(logs[:, 0]), np.exp(-middle), raised
 

@@ -157,7 +157,7 @@ def _quarters_at_liberty(recaptures: Rows) -> Floats:
 
 class Reporting(NamedTuple):
     rates: Parameter
-    index: Integers  # of the rate that serves each cohort and fleet
+    serving: Integers  # index of the rate that serves each cohort and fleet
     estimated: dict[str, str]  # the label of the rate, for each fleet/tag type whose rate is not known
 
 

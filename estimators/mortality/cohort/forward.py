@@ -157,7 +157,7 @@ class Forward:
             "by_period": (np.arange(periods)[:, None] == period) @ returns[group, :, age],
             "by_cohort": mixed.sum(axis=2),
             "by_age": mixed.sum(axis=0),
-            "rate": padded(self.reporting.index, size),
+            "rate": padded(self.reporting.serving, size),
             "age": padded(cohorts.age, size),
             "mixed_age": padded(np.minimum(cohorts.age + mixing, ages - 1), size),
         }
@@ -224,7 +224,7 @@ class Forward:
         """From the releases that the residual returns stand for."""
         p, cohorts = self.solution.values, self.cohorts
         M = np.asarray(natural_mortality(p, self.arrays, np)[0])
-        reported = p["reporting"][self.reporting.index][..., None] * self.kept[:, None]
+        reported = p["reporting"][self.reporting.serving][..., None] * self.kept[:, None]
         raised = (self.observed - self.expected) / np.maximum(reported, 1e-100) @ np.exp(M.cumsum() - M / 2)
         return cohorts.scatter(raised.sum(axis=1) * np.exp(M - M.cumsum())[cohorts.age])
 

@@ -1,5 +1,6 @@
 """A compact age-structured assessment."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -101,7 +102,9 @@ def _check_M(solution: Solution, parameters: dict[str, Parameter], arrays: Array
         )
 
 
-def _curves(settings: AssessmentSettings, landings: Landings, arrays: Arrays) -> tuple[Integers, Mask]:
+def _curves(
+    settings: AssessmentSettings, landings: Landings, arrays: Mapping[str, np.ndarray]
+) -> tuple[Integers, Mask]:
     """For each fleet, the fleet whose selectivity it has, and whether that is a dome."""
     fleets, place = landings.fleets, "assessment: selectivity"
     pooled = arrays["measured"].sum(axis=0)
@@ -122,7 +125,9 @@ def _curves(settings: AssessmentSettings, landings: Landings, arrays: Arrays) ->
     return curve, dome[curve]
 
 
-def _parameters(settings: AssessmentSettings, arrays: Arrays, fleets: list[str]) -> dict[str, Parameter]:
+def _parameters(
+    settings: AssessmentSettings, arrays: Mapping[str, np.ndarray], fleets: list[str]
+) -> dict[str, Parameter]:
     """Starting values: limbs from each fleet's lengths, and a stock large enough to bear the catch."""
     middles, Linf, M = arrays["middles"], settings.Linf, arrays["M"].mean(axis=0)
     alive = np.exp(-np.cumsum(M))

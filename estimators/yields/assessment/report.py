@@ -104,8 +104,8 @@ def _cpue_table(predicted: Arrays, landings: Landings, data: Arrays) -> pd.DataF
 
 def _length_table(predicted: Arrays, landings: Landings, data: Arrays) -> pd.DataFrame:
     """Each fleet's samples over all steps, as shares, and its selectivity."""
-    measured, selected = data["measured"], predicted["selectivity"]
-    expected = predicted["shares"] * measured.sum(axis=2, keepdims=True)
+    measured, selected = np.asarray(data["measured"]), predicted["selectivity"]
+    expected = np.asarray(predicted["shares"]) * measured.sum(axis=2, keepdims=True)
     total = measured.sum(axis=(0, 2))[:, None]
     return pd.DataFrame(
         {

@@ -104,7 +104,7 @@ def project(p: Arrays, data: Arrays, fleets: Gear) -> History:
     start, initial_catch = equilibrium(p["initial_F"], M, fleets, data)
     M_both = M.mean(axis=0)
 
-    def step(numbers: Array, now: Array) -> tuple[Array, Array]:
+    def step(numbers: Array, now: tuple[Array, Array]) -> tuple[Array, tuple[Array, ...]]:
         landed, usual_recruits = now
         spawning = numbers[0] @ data["mature_weight"]
         depletion = spawning / unfished
@@ -192,7 +192,7 @@ def advice(p: Arrays, data: Arrays) -> Arrays:
     slices = data["slice_M"].shape[1] // data["M"].shape[1]
     selected = selectivity(p, data, data["lengths"])
     weight = (selected * data["weights"]) @ data["slice_key"].T
-    fleets = Gear(selected @ data["slice_key"].T, weight, jnp.gradient(weight, axis=1) / 12)
+    fleets = Gear(selected @ data["slice_key"].T, weight, jnp.asarray(jnp.gradient(weight, axis=1)) / 12)
     recent_F, M = data["recent"] @ history.F / slices, p["M_scale"] * data["slice_M"] / slices
     sliced = {**data, "mature_weight": data["slice_mature_weight"] / slices}
 
