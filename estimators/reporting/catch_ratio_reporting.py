@@ -74,7 +74,8 @@ def catch_ratio_reporting(data: Observations, settings: CatchRatioSettings) -> F
         rows, days = rows.days_at_liberty()
         rows = rows.without(days < settings.mixing_period * DAYS_PER_YEAR, "in the mixing period")
     rows = catch.matched(rows)
-    tonnes = typical = catch.tonnes[:, :, None, :]
+    tonnes: Floats = catch.tonnes[:, :, None, :]
+    typical: Floats = tonnes
     size, unsampled = np.zeros(len(rows), dtype=np.int64), []
     if settings.as_published:
         notes.append("The paper's method has no intervals.")

@@ -123,7 +123,7 @@ def _points(
     time = tags.at_liberty[:, :-1] + tags.years / 2
     # Fish with two tags come back more often, and are counted as the single-tagged fish that they equal.
     log_gain = settings.log_kept(time, tags.double_share) - settings.log_kept(time, 0 * tags.double_share)
-    exposed = met * tags.released[:, None] * np.exp(log_gain)
+    exposed: Floats = met * tags.released[:, None] * np.exp(log_gain)
     recaptured, exposed, summed, middle = (
         values[used] for values in (tags.recaptured, exposed, np.cumsum(met, axis=1) - met / 2, time)
     )

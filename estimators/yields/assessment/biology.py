@@ -6,7 +6,6 @@ import numpy as np
 from scipy.special import expit, ndtr
 
 from simtest import InputError, Observations, setting
-from simtest.engine import Array
 from simtest.toolkit import Floats, LifeHistory, Name, Notes, OneOrMore
 from simtest.units import Duration, Length, Rate
 
@@ -53,7 +52,7 @@ class AssessmentSettings(LifeHistory):
         return 1 if self.step == "month" else 3
 
 
-def biology(settings: AssessmentSettings, edges: Floats) -> dict[str, Array]:
+def biology(settings: AssessmentSettings, edges: Floats) -> dict[str, np.ndarray]:
     """Length is normal at each exact age. Recruits enter at age 0, and nothing changes past `max_age`.
 
     A fish's age at the start of a step gives its spawning weight. It is caught as it grows, so the keys from age to

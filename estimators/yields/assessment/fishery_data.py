@@ -152,7 +152,7 @@ def read_cpue(
 
 def _period_effects(catch: Floats, effort: Floats) -> Floats:
     """Fit catch = effort × period × region for each fleet, so that a move to richer grounds is no trend."""
-    region = np.ones(catch.shape[1:])
+    region: Floats = np.ones(catch.shape[1:])
     for _ in range(10_000):
         period = ratio(catch.sum(axis=2), (effort * region).sum(axis=2))
         before, region = region, ratio(catch.sum(axis=0), (effort * period[..., None]).sum(axis=0))

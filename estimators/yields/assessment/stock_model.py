@@ -104,7 +104,9 @@ def project(p: Arrays, data: Arrays, fleets: Gear) -> History:
     start, initial_catch = equilibrium(p["initial_F"], M, fleets, data)
     M_both = M.mean(axis=0)
 
-    def step(numbers: Array, now: tuple[Array, Array]) -> tuple[Array, tuple[Array, ...]]:
+    def step(
+        numbers: Array, now: tuple[Array, Array]
+    ) -> tuple[Array, tuple[Array, Array, Array, Array, Array, Array]]:
         landed, usual_recruits = now
         spawning = numbers[0] @ data["mature_weight"]
         depletion = spawning / unfished
