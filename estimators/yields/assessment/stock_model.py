@@ -104,9 +104,7 @@ def project(p: Arrays, data: Arrays, fleets: Gear) -> History:
     start, initial_catch = equilibrium(p["initial_F"], M, fleets, data)
     M_both = M.mean(axis=0)
 
-    def step(
-        numbers: Array, now: tuple[Array, Array]
-    ) -> tuple[Array, tuple[Array, Array, Array, Array, Array, Array]]:
+    def step(numbers: Array, now: tuple[Array, Array]) -> tuple[Array, tuple[Array, ...]]:
         landed, usual_recruits = now
         spawning = numbers[0] @ data["mature_weight"]
         depletion = spawning / unfished
@@ -126,9 +124,8 @@ def project(p: Arrays, data: Arrays, fleets: Gear) -> History:
         return older, (F, fished, Z, vulnerable, recruits, spawning)
 
     usual = p["R0"] * p["mean_deviation"] * recruitment_multipliers(p)
-    last, (F, fished, Z, vulnerable, recruits, spawning) = jax.lax.scan(
-        step, p["R0"] * start, (data["landed"], usual)
-    )
+    last, by_step = jax.lax.scan(step, p["R0"] * start, (data["landed"], usual))
+    F, fished, Z, vulnerable, recruits, spawning = by_step
     spawning = jnp.append(spawning, last[0] @ data["mature_weight"])
     return History(F, fished, Z, vulnerable, recruits, spawning, p["R0"] * initial_catch)
 
