@@ -67,7 +67,7 @@ def _by_region(data: Observations, recaptures: Rows, mixed: Mask, tags: TagTable
         del notes[said:]
     region = recaptures.positions("region", regions)
     period = tags.period[tags.recapture_group, tags.recapture_lag]
-    used = mixed & (region >= 0) & catch.any(axis=1)[period]
+    used = mixed & (region >= 0) & catch[period].any(axis=1)
     group, count, region, catch = (
         tags.recapture_group[used],
         tags.recapture_count[used],
