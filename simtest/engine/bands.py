@@ -69,7 +69,7 @@ class Band:
 
     def only(self, values: Vector, kept: Mask) -> Vector:
         """The matrix with the rows and columns of the identity for all other variables."""
-        values, parts = values.copy(), self.cut(1.0 * kept)
+        values, parts = values.copy(), self.cut(kept.astype(float))
         tiles = self.tiles(values)
         tiles[::2] *= parts[:, :, None] * parts[:, None, :]
         tiles[1::2] *= parts[1:, :, None] * parts[:-1, None, :]

@@ -77,7 +77,7 @@ class BlockProblem(Problem):
         return np.concatenate([x, u])[self._packing]
 
     def _unpacked(self, packed: Vector) -> Vector:
-        return np.bincount(self._packing, packed, self._size + self.effects.size)
+        return _summed(self._packing, packed, self._size + self.effects.size)
 
     def _prior(self, packed: Vector, direction: Vector) -> Vector:
         return self._code.run("prior", self._formulas.prior_times, packed, direction, self._arrays[1])
@@ -165,15 +165,15 @@ class BlockProblem(Problem):
         """The gradient of f in the parameters, and its Hessian with the effects following their mode."""
         size, shared, total = self._size, self._shared, self._size + self.effects.size
         rows = self._code.run("shared", self._formulas.shared_derivatives, packed, *self._arrays)
-        rows = np.bincount(self._row_places, rows.ravel(), len(rows) * total).reshape(-1, total)
+        rows = _summed(self._row_places, rows.ravel(), len(rows) * total).reshape(-1, total)
         gradient, rows = rows[0, :size], rows[1:]
         if size - len(shared) > FEW:
             inner, whole = self._of_all
             return gradient, Bordered(
                 whole.band, whole.values(found.prior, found.blocks), inner, shared, rows, factor
             )
-        local = np.bincount(self._local_places, found.blocks[:, self._met :].ravel(), size * total)
-        joint = local.reshape(size, total).astype(float, copy=False)
+        local = _summed(self._local_places, found.blocks[:, self._met :].ravel(), size * total)
+        joint = local.reshape(size, total)
         joint[:, shared] = rows[:, :size].T
         joint[shared] = rows
         if factor is None:
@@ -219,9 +219,13 @@ class _Assembly:
         return np.concatenate(self._places(mirrored=True))
 
     def values(self, prior: Vector, blocks: Vector) -> Vector:
-        values = np.bincount(self._blocks, blocks.ravel(), self.band.nowhere + 1).astype(float, copy=False)
+        values = _summed(self._blocks, blocks.ravel(), self.band.nowhere + 1)
         np.add.at(values, self._prior, prior)
         return values
+
+
+def _summed(places: Integers, values: Vector, size: int) -> Vector:
+    return np.bincount(places, values, size).astype(float, copy=False)
 
 
 def _own_variables(

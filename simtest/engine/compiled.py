@@ -67,7 +67,8 @@ class Code:
         entry, (device,) = disk.key(self._fingerprint, name, signature(arguments)), _place().device_set
         if stored := disk.read(entry):
             with suppress(Exception):  # whatever is wrong with an entry, it is compiled again
-                return deserialize_and_load(*pickle.loads(stored), device.client, [device])
+                code, taken, given = pickle.loads(stored)
+                return deserialize_and_load(code, taken, given, device.client, [device])  # type: ignore[attr-defined]
         # Code that has been through JAX's own cache cannot be stored again, so it is kept out of that.
         with persistent_cache_min_compile_time_secs(math.inf):
             program = _compile(_jit(function), arguments)
@@ -112,7 +113,7 @@ def compiled(formula: Callable[P, T]) -> Callable[P, T]:
         leaves, nest = jax.tree.flatten((arguments, named))
         if any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):  # called by another formula
             return formula(*arguments, **named)
-        given = nest.unflatten(map(np.asarray, leaves))
+        given = jax.tree.unflatten(nest, map(np.asarray, leaves))
         codes.watch(formula)
         return codes.get(call, (given,), ()).run("", call, given)
 
@@ -183,4 +184,4 @@ def _processor() -> jax.sharding.Sharding:
         else:
             os.environ["PJRT_NPROC"] = before
     lapack.prepare_lapack_call("potrf_ffi", np.dtype(float))  # lowering would, but stored code is not lowered
-    return jax.sharding.SingleDeviceSharding(client.local_devices()[0])
+    return jax.sharding.SingleDeviceSharding(client.local_devices()[0])  # type: ignore[attr-defined]

@@ -51,7 +51,7 @@ class Dense:
         return self.matrix.sum()
 
     def unused(self) -> Mask:
-        return ~self.matrix.any(axis=0)
+        return np.count_nonzero(self.matrix, axis=0) == 0
 
     def times(self, move: Vector) -> Vector:
         return self.matrix @ move

@@ -83,6 +83,6 @@ def _log_rising(count: Array | float, size: Array | float) -> Array:
     )
 
 
-def _stirling_remainder(x: Array | float) -> Array:
+def _stirling_remainder(x: Array | float) -> Array | float:
     square = 1 / x**2
     return (1 / 12 - square * (1 / 360 - square * (1 / 1260 - square / 1680))) / x

@@ -72,7 +72,7 @@ class Derived:
         changes = self._found[1][name]
         changes = changes.reshape(len(changes), -1).T[:count]
         slopes = changes[:, : len(self._shared)]
-        touched = slopes[:, held[self._shared]].any(axis=1)
+        touched = np.count_nonzero(slopes[:, held[self._shared]], axis=1) > 0
         if not self._local.any():
             return uncertainty.of(slopes), touched
         size, (first, placed, second) = len(self._local), changes[:, -3:].T

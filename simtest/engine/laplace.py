@@ -117,7 +117,7 @@ def _damped_cholesky(H: Array) -> tuple[Array, Array]:
         return _cholesky(H + jnp.diag(damping * (1 + jnp.abs(jnp.diag(H))))), jnp.maximum(1e-3, 4 * damping)
 
     root, damping = lax.while_loop(failed, damp, (jnp.full_like(H, jnp.nan), 0.0))
-    return root, damping > 1e-3
+    return root, jnp.greater(damping, 1e-3)
 
 
 # One effect per individual is the common case, and there a call to LAPACK costs far more than the arithmetic.

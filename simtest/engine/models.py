@@ -146,7 +146,7 @@ class RandomEffects(Likelihood):
         return self.derived(p, u, data) if self.derived else {}
 
     def _problem(self, space: Space, data: Data, effects: Effects | Data | None) -> Problem:
-        if not isinstance(effects, Effects) or np.ndim(effects.index) != 2:
+        if not isinstance(effects, Effects) or np.asarray(effects.index).ndim != 2:
             raise TypeError("RandomEffects.fit takes Effects, with a row of `index` for each block")
         index, start = np.asarray(effects.index, dtype=np.int64), np.asarray(effects.start, dtype=float)
         terms = self.block, self.prior, self.nll

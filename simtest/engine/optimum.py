@@ -88,7 +88,7 @@ def _whole_curvature(problem: Problem, optimum: Optimum) -> Curvature:
 
     def missing(direction: Vector) -> Vector:
         known = curvature.times(direction)
-        step = 1e-5 / np.sqrt(max(abs(known @ direction) / (direction @ direction), 1.0))
+        step = 1e-5 / max(abs(float(known @ direction / (direction @ direction))), 1.0) ** 0.5
         return change(step * direction) / step - known
 
     shared, elements, size = np.flatnonzero(optimum.free & ~local), np.flatnonzero(local), len(local)

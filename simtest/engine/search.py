@@ -64,7 +64,7 @@ def solve(
     ):
         raise type(failure)(f"{failure}. {advice}" if advice else str(failure))
     best = solutions[0]
-    best.optima, best.starts = solutions, starts
+    best.worse, best.starts = solutions[1:], starts
     if len(solutions) > 1:
         others = ", ".join(f"{solution.objective:.2f}" for solution in solutions[1:])
         best.notes.append(

@@ -29,7 +29,7 @@ from simtest.engine.uncertainty import Uncertainty
 class Solution:
     """`values` holds the parameters by name, and `effects` the effects' mode.
 
-    `optima` lists this solution and any worse ones that other starts found. `df` is that of the intervals.
+    `df` is that of the intervals.
     """
 
     def __init__(
@@ -46,10 +46,15 @@ class Solution:
         self.objective = optimum.objective
         self.values = natural(problem.space.layout, optimum.x)
         self.effects: Vector = optimum.point.mode
-        self.optima: list[Solution] = [self]
+        self.worse: list[Solution] = []
         self.starts = 1
         self.df = math.inf
         self.notes: list[str] = []
+
+    @property
+    def optima(self) -> list["Solution"]:
+        """This solution, and any worse ones that other starts found."""
+        return [self, *self.worse]  # if it held itself, its arrays would wait for the garbage collector
 
     @property
     def covariance(self) -> Vector:

@@ -59,7 +59,7 @@ def spread_at(problem: Problem, optimum: Optimum, centre: str, sd: str, count: i
         quadratic = _Quadratic(point.curvature.bordered(), others, space.slices[centre].start, sigma)
         return _along_band(quadratic, point.mode, second, third, level, bounds)
     reduced = point.curvature.reduced(others)
-    given = Uncertainty(reduced, np.linalg.inv(reduced.hessian), len(others) + len(point.mode))
+    given = Uncertainty(reduced, np.linalg.inv(reduced.hessian).astype(float), len(others) + len(point.mode))
     covariance = given.matrix(len(others) + np.arange(count))
     return unknown_spread(point.mode[:count], covariance, second, third, level, sigma, bounds)
 
@@ -86,7 +86,7 @@ def unknown_spread(
     score = (precision + 1 / sd**2) * offset
     ones = axes.sum(axis=0)
 
-    grid = np.exp(np.linspace(*np.log(bounds), GRID))
+    grid = np.exp(np.linspace(math.log(bounds[0]), math.log(bounds[1]), GRID))
     shrink = 1 / (1 + np.outer(grid**2, precision))
     own = grid[:, None] ** 2 * shrink  # variance given the centre
     slope = shrink * ones  # of the effects on the centre
@@ -157,7 +157,7 @@ class _Quadratic(NamedTuple):
             return None
         slope, move = np.zeros((2, size + len(offset)))
         slope[size:], slope[self.centre] = change * offset, -offset.sum() / sd**2
-        outer = np.linalg.inv(reduced.hessian)
+        outer = np.linalg.inv(reduced.hessian).astype(float)
         move[reduced.outer] = -outer @ (slope[reduced.outer] + slope[reduced.inner] @ reduced.slopes)
         move[reduced.inner] = reduced.slopes @ move[reduced.outer] - reduced.factor.solve(
             slope[reduced.inner]
