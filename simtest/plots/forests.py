@@ -19,9 +19,9 @@ LEFT, RIGHT, GAP, BELOW, ABOVE = 3.2, 0.2, 0.35, 0.5, 0.55
 WIDEST_ERRORS = -100.0, 150.0  # per cent
 
 _LOOKS = {
-    "beyond Monte Carlo error, and large": (VERMILION, "D"),
-    "beyond it, but small": (BLUE, "s"),
-    "within it": (INK, "o"),
+    "surely large": (VERMILION, "D"),
+    "sure, but small": (BLUE, "s"),
+    "neither": (INK, "o"),
 }
 
 
