@@ -32,7 +32,9 @@ class TagSettings(EstimatorSettings):
         "1 month", "Time until tags have mixed, from the start of the month of release"
     )
     follow_up: Duration | None = setting(
-        None, "Time modelled, from and including the month of release; all, if unset", gt=0
+        None,
+        "Time modelled, from and including the month of release; if unset, well past the last recapture",
+        gt=0,
     )
 
     @field_validator("reporting", "mixing_period")
