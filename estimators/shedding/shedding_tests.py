@@ -111,7 +111,7 @@ def _G_tests(rows: Rows, settings: ContingencySettings, notes: Notes) -> Tests:
     fish, kept = (np.bincount(cell, values).astype(float) for values in (count, count * both))
     if min(kept.sum(), (fish - kept).sum()) < 5 * max(len(np.unique(values)) for values in factors.values()):
         notes.warn(
-            "few_returns",
+            "weak_data",
             "Under five fish are expected in some class, so the P-values are rough. "
             "Try fewer taggers or length classes.",
         )

@@ -51,7 +51,7 @@ def trip_effect(
     if_as_one = weight @ (n**2 - 2 * n * taken_up + np.sum(U @ between * U, axis=1))
     if if_apart < 0.5 or if_as_one <= if_apart:
         notes.warn(
-            "few_trips",
+            "weak_data",
             "There are too few trips to show how they differ, so the intervals take the fish to be independent and "
             "may be far too narrow. Give a row for each trip, or the column trip, or fit fewer effects.",
         )

@@ -125,7 +125,7 @@ def test_intervals_cover_whether_or_not_trips_differ(correlation):
 
 
 def test_a_lone_trip_is_warned_of():
-    assert [warning.code for warning in fit({"count": [50], "reported": [30]}).warnings] == ["few_trips"]
+    assert [warning.code for warning in fit({"count": [50], "reported": [30]}).warnings] == ["weak_data"]
 
 
 def test_seeded_tags_that_were_lost_are_allowed_for():
