@@ -1,7 +1,7 @@
 """Fit: what every estimator returns."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -34,6 +34,18 @@ class Estimate(NamedTuple):
     unit: str = ""  # filled in from the catalogue
 
 
+class Unframed(NamedTuple):
+    """A table as arrays, and a function that makes its DataFrame. That costs as much as all of a fit's checks."""
+
+    columns: Mapping[str, Any]
+    attrs: Mapping[Hashable, Any]
+
+    def __call__(self) -> pd.DataFrame:
+        table = pd.DataFrame(dict(self.columns))
+        table.attrs |= self.attrs
+        return table
+
+
 class LazyTables(Mapping[str, pd.DataFrame]):
     """Tables that are worked out when first read, so that a study never pays for them."""
 
@@ -41,8 +53,14 @@ class LazyTables(Mapping[str, pd.DataFrame]):
         self._tables: dict[str, Any] = dict(tables._tables if isinstance(tables, LazyTables) else tables)
 
     def __getitem__(self, name: str) -> pd.DataFrame:
-        if callable(self._tables[name]):
-            self._tables[name] = self._tables[name]()
+        if isinstance(table := self.as_made(name), Unframed):
+            self._tables[name] = table()
+        return self._tables[name]
+
+    def as_made(self, name: str) -> pd.DataFrame | Unframed:
+        """The table, for a reader to whom its arrays will do."""
+        if callable(table := self._tables[name]) and not isinstance(table, Unframed):
+            self._tables[name] = table()
         return self._tables[name]
 
     def __contains__(self, name: object) -> bool:
@@ -149,9 +167,8 @@ def fitted_table(
     residual = np.asarray(observed) - np.asarray(fitted) if residual is None else residual
     columns = {"series": series, x_name: x, "observed": observed, "fitted": fitted, "residual": residual}
     extra = {"variance": variance, "row": rows}
-    table = pd.DataFrame(columns | {name: values for name, values in extra.items() if values is not None})
-    table.attrs |= {"y": y_name, "counts": counts}
-    return table
+    columns |= {name: values for name, values in extra.items() if values is not None}
+    return Unframed(columns, {"y": y_name, "counts": counts})()
 
 
 def plain(value: Any) -> Any:

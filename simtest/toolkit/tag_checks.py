@@ -25,7 +25,7 @@ def warn_unless_alike(data: Observations, tags: TagTable, notes: Notes) -> None:
     mixed = (tags.recapture_group >= 0) & tags.mixed[tags.recapture_group, tags.recapture_lag]
     if "length_release_cm" in recaptures and "length_cm" in data.releases:
         _by_size(Rows(data, "releases", []), recaptures, mixed, tags, notes)
-    located = any(recaptures.categories("region")[0])
+    located = "catch_effort" in data and any(recaptures.categories("region")[0])
     if located and "region" in data.catch_effort and "catch_t" in data.catch_effort:
         _by_region(data, recaptures, mixed, tags, notes)
 

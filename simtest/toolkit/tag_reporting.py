@@ -23,7 +23,11 @@ def at_one_rate(
     share the catch, and its intervals widen by what poor reporting costs.
     """
     count, given = recaptures["count"], settings.reporting
-    if "reporting" not in settings.model_fields_set and len(data.reporting_rates):
+    if (
+        "reporting" not in settings.model_fields_set
+        and "reporting_rates" in data
+        and len(data.reporting_rates)
+    ):
         rates = _stated(data, recaptures, used, notes)
     elif isinstance(given, Mapping) and given:
         rates = _by_fleet(data, recaptures, used, given, notes)

@@ -6,11 +6,10 @@ from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
-import pandas as pd
 
 from simtest.contracts.dates import NO_MONTH, period_label
 from simtest.contracts.errors import InputError
-from simtest.contracts.fit import fitted_table
+from simtest.contracts.fit import Unframed
 from simtest.contracts.observations import Observations
 from simtest.toolkit.basics import Floats, Integers, Mask, Notes, summed
 from simtest.toolkit.rows import Rows
@@ -164,22 +163,17 @@ class TagTable:
             )
         return mean
 
-    def fitted(self, expected: Floats, variance: Floats, cells: Mask | None = None) -> pd.DataFrame:
-        """The "fitted" table of a Fit, for these cells or all in which recaptures were expected."""
+    def fitted(self, expected: Floats, variance: Floats, cells: Mask | None = None) -> Unframed:
+        """A function that makes the "fitted" table of a Fit, for these cells or all that expect recaptures."""
         used = (self.years > 0) & (expected > 0) if cells is None else cells
         group, _ = np.nonzero(used)
         observed, fitted, variance = self.recaptured[used], expected[used], variance[used]
-        months = (self.edges[self.period] - self.edges[self.release_period, None])[used]
-        residual = (observed - fitted) / np.sqrt(np.maximum(variance, 1e-300))
-        series = np.array(self.groups, dtype=object)[group]
-        return fitted_table(
-            "Months at liberty",
-            months,
-            "Recaptures",
-            observed,
-            fitted,
-            residual,
-            series,
-            variance=variance,
-            counts=True,
-        )
+        columns = {
+            "series": np.array(self.groups, dtype=object)[group],
+            "Months at liberty": (self.edges[self.period] - self.edges[self.release_period, None])[used],
+            "observed": observed,
+            "fitted": fitted,
+            "residual": (observed - fitted) / np.sqrt(np.maximum(variance, 1e-300)),
+            "variance": variance,
+        }
+        return Unframed(columns, {"y": "Recaptures", "counts": True})

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from simtest import Fit, NoData, Observations, estimator, setting
 from simtest.engine import POISSON_LIMIT, Effects, Solution
-from simtest.toolkit import FitFailure, Floats, Notes, TagSettings, TagTable, tabulate_tags
+from simtest.toolkit import FitFailure, Floats, Notes, Rows, TagSettings, TagTable, tabulate_tags
 from simtest.units import Duration, Rate
 
 from .model import MODEL, log_recaptures
@@ -68,7 +68,7 @@ def attrition(data: Observations, settings: AttritionSettings) -> Fit:
     effort = table.effort() if settings.effort else np.ones(table.periods)
     if settings.mixing_multiplier is None and not table.recaptured[table.mixed].any():
         raise NoData("there are no recaptures after the mixing period")
-    if "tag_type" in data.releases and data.releases["tag_type"].nunique() > 1:
+    if sum(map(bool, Rows(data, "releases", notes).names("tag_type"))) > 1:
         notes.append("All types of tag are taken to have the same loss and reporting.")
     groups, known = _groups(table, effort), {"M": settings.M, "reporting": table.reporting}
     parameters, start = first_start(
@@ -97,7 +97,7 @@ def attrition(data: Observations, settings: AttritionSettings) -> Fit:
     fitted, size = expected(solution), solution.values["dispersion"]
     _note_gaps(table, effort, solution.effects, fitted, notes)
     tables = {
-        "fitted": lambda: table.fitted(fitted, fitted + fitted**2 / size),
+        "fitted": table.fitted(fitted, fitted + fitted**2 / size),
         "profiles": lambda: level_profiles(solution, table, by_effort=settings.effort),
     }
     if len(optima := list(solution.optima)) > 1:

@@ -108,7 +108,7 @@ def integrated(data: Observations, settings: IntegratedSettings) -> Fit:
     rows += [row for name in ("M", *free, "dispersion") for row in solution.estimates(name)]
     expected = np.exp(solution.by_block(log_recaptures)) * groups["observed"]
     tables = {
-        "fitted": lambda: table.fitted(expected, expected + expected**2 / solution.values["dispersion"]),
+        "fitted": table.fitted(expected, expected + expected**2 / solution.values["dispersion"]),
         "profiles": lambda: solution.profiles(["M", "reporting", *free]),
     }
     parts = ["mixed recaptures", *["double tags"] * bool(free), *["seeded tags"] * bool(seeded.fleets)]

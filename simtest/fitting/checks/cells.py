@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from simtest.contracts.fit import Unframed
+
 Floats: TypeAlias = NDArray[np.float64]
 Integers: TypeAlias = NDArray[np.intp]
 
@@ -55,10 +57,12 @@ class Cells:
         return replace(self, **arrays)  # type: ignore[arg-type]
 
 
-def cells_of(table: pd.DataFrame) -> Cells:
+def cells_of(table: pd.DataFrame | Unframed) -> Cells:
     """Read a table made by `fitted_table`, or any other that has the columns `observed` and `fitted`."""
-    # One conversion costs less than taking the columns singly, and this runs on every fit of a study.
-    columns = dict(zip(table.columns.tolist(), table.to_numpy().T, strict=True))
+    if isinstance(table, Unframed):
+        columns = table.columns
+    else:  # one conversion costs less than taking the columns singly, and this runs on every fit of a study
+        columns = dict(zip(table.columns.tolist(), table.to_numpy().T, strict=True))
     known = ("series", "observed", "fitted", "residual", "variance", "row")
     x_name = next((name for name in columns if name not in known), "")
     y_name = str(table.attrs.get("y", "observed"))

@@ -4,7 +4,7 @@ from dataclasses import replace
 from numbers import Real
 
 from simtest.contracts.estimator import Estimator
-from simtest.contracts.fit import Fit
+from simtest.contracts.fit import Fit, LazyTables
 from simtest.contracts.observations import Observations
 from simtest.fitting.checks.cells import cells_of
 from simtest.fitting.checks.influence import Refit, row_warnings
@@ -22,18 +22,19 @@ def checked(fit: Fit, estimator: Estimator, data: Observations, refit: Refit) ->
     parameters = fit.diagnostics.get("parameters")
     if not isinstance(parameters, Real):
         parameters = sum(not row.label for row in fit.rows)
+    assert isinstance(fit.tables, LazyTables)
     try:
-        table = fit.tables.get("fitted")
+        table = fit.tables.as_made("fitted") if "fitted" in fit.tables else None
         cells = None if table is None else cells_of(table)
     except Exception as error:  # in the estimator's own code, which must not cost the estimates
         notes.append(f"The fit was not tested, as its 'fitted' table failed: {type(error).__name__}: {error}")
-        table = cells = None
+        cells = None
     found = information(fit, estimator, data, cells)
-    if cells and table is not None:
+    if cells:
         tests = misfit(cells, float(parameters))
         found |= diagnostics(cells, tests)
         warnings = [
-            *row_warnings(fit, table, cells, data, refit),
+            *row_warnings(fit, cells, data, refit),
             *misfit_warnings(fit, cells, tests, estimator.settings.model_fields),
             *place_warnings(fit.rows, cells),
             *warnings,

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator
 
 import numpy as np
-import pandas as pd
 
 from simtest.contracts.fit import Estimate, Fit, target_name
 from simtest.contracts.notes import Caution
@@ -22,13 +21,11 @@ WIDENED = 2.0  # times the standard error
 Refit = Callable[[Observations], Fit]
 
 
-def row_warnings(
-    fit: Fit, table: pd.DataFrame, cells: Cells, data: Observations, refit: Refit
-) -> Iterator[Caution]:
+def row_warnings(fit: Fit, cells: Cells, data: Observations, refit: Refit) -> Iterator[Caution]:
     """Warn of rows of the recaptures without which an estimate is clearly different."""
     if cells.counts or len(cells) < FEWEST_ROWS or not (suspects := _suspects(cells)):
         return
-    recaptures = data.recaptures
+    table, recaptures = fit.tables["fitted"], data.recaptures
     if "row" in table:
         rows = table["row"].to_numpy()[cells.position]
     elif len(table) == len(recaptures):

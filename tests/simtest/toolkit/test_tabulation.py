@@ -5,7 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import simtest
-from simtest.toolkit import Notes, TagSettings, tabulate_tags
+from simtest.fitting.checks.cells import cells_of
+from simtest.toolkit import Notes, Rows, TagSettings, tabulate_tags
 
 RELEASES = pd.DataFrame({"group": ["a", "b"], "date": ["2001-01", "2001-03"], "count": [1000, 500]})
 RECAPTURES = pd.DataFrame(
@@ -115,3 +116,34 @@ def test_returns_that_depend_on_size_or_region_are_warned_of(changes, codes):
     data, notes = simtest.simulate("skipjack", {"releases.number": 12000} | changes)[0], Notes()
     tabulate_tags(data, TagSettings(), notes, one_F=True)
     assert [warning.code for warning in simtest.Fit(notes=notes).warnings] == codes
+
+
+def test_the_fitted_table_is_checked_from_its_arrays_as_from_its_frame():
+    tags, _ = tabulated()
+    expected = tags.recaptured + 1
+    unframed = tags.fitted(expected, 2 * expected)
+    frame = simtest.Fit(tables={"fitted": lambda: unframed}).tables["fitted"]
+    observed = np.array([40.0, 0, 0, 18, 0, 0, 0, 0, 0, 4])
+    usual = simtest.fitted_table(
+        "Months at liberty",
+        [*range(6), *range(4)],
+        "Recaptures",
+        observed,
+        observed + 1,
+        -1 / np.sqrt(2 * observed + 2),
+        list("aaaaaabbbb"),
+        variance=2 * observed + 2,
+        counts=True,
+    )
+    pd.testing.assert_frame_equal(frame, usual)
+    assert frame.attrs == usual.attrs
+    np.testing.assert_equal(vars(cells_of(unframed)), vars(cells_of(usual)))
+
+
+def test_rows_give_each_column_as_pandas_does_and_let_none_be_changed():
+    data = simtest.Observations(releases=RELEASES, recaptures=RECAPTURES)
+    rows = Rows(data, "recaptures", [])
+    for name, column in data.recaptures.items():
+        np.testing.assert_array_equal(rows[name], column.to_numpy(), strict=True)
+    with pytest.raises(ValueError, match="read-only"):
+        rows["count"][0] = 0
