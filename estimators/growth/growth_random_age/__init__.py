@@ -27,13 +27,13 @@ from simtest.toolkit import (
 from simtest.units import Duration, Length
 
 from .mean_length import CESSATION, RICHARDS, Curve, asymptote, richards_K
-from .model import MANY_NODES, NODES, find_peaks, first_guess, forecast, length_sd, lengths_nll
+from .model import MANY_NODES, NO_LIMITS, NODES, find_peaks, first_guess, forecast, length_sd, lengths_nll
+from .size_limit import find_size_limit
 
 Parameters = dict[str, Parameter]
 
 SHAPES = (-2.0, 0.95)  # K is infinite at δ = 1
 STARTING_CV = 0.03
-NORMAL_EXCESS = 0.418  # mean distance of a normal's top 5% beyond its 95% point, in SDs
 ROUNDS = 10
 SETTLED = 0.2  # how far the fish's peaks may lie from their nodes' centres, in standard deviations
 ADVICE = "Try fixing Linf or measurement_cv, or a curve with fewer parameters."
@@ -85,7 +85,8 @@ def _nll(curve: Curve, conditional: bool, p: Arrays, data: Arrays) -> Array:
     if conditional:
         total -= data["weight"] @ lengths_nll(curve, p, data, both=False, size=MANY_NODES)
         # Second lengths say little of the ages of the fish that were not picked, so these get a weak prior.
-        total += normal_nll(p["log_age_centre"], data["log_age_guess"], 0.5)
+        typical = first_guess(curve, p, data, data["centre"], STARTING_CV * data["centre"], jnp)
+        total += normal_nll(p["log_age_centre"], jnp.log(typical), 0.5)
         total += normal_nll(jnp.log(p["log_age_spread"]), np.log(0.5), 0.5)
     if "t0" in p:
         mean = curve.length(p, data, data["aged_age"] - p["t0"], jnp)
@@ -120,15 +121,28 @@ def _aged_fish(data: Observations, notes: Notes) -> dict[str, Floats]:
     return {f"aged_{name}": padded(rows[name], size, fill) for name, fill in fills.items()}
 
 
+def _started_at(values: Arrays, parameters: Parameters) -> Parameters:
+    """The parameters, of which the free ones start at these values unless those are on a bound."""
+    return parameters | {
+        name: replace(each, start=values[name])
+        for name, each in parameters.items()
+        if name in values
+        and not each.fixed
+        and np.all((each.lower < values[name]) & (values[name] < each.upper))
+    }
+
+
 def _solve(
     curve: Curve,
     fish: Increments,
     data: Arrays,
     settings: RandomAgeSettings,
-    conditional: bool,
+    earlier: Arrays,
     parameters: Parameters,
 ) -> Solution:
-    """Fit from the ages that the starting curve gives each fish."""
+    """Fit from the ages that the starting curve gives each fish. Data with `limits` are fitted conditionally."""
+    conditional = "limits" in data
+    parameters = _started_at(earlier, parameters)
     start = {name: np.asarray(parameter.start) for name, parameter in parameters.items()}
     cv = settings.measurement_cv
 
@@ -152,8 +166,11 @@ def _solve(
         parameters["t0"] = Parameter(min(t0, latest - 0.1), upper=latest)
     model = MODELS[curve, conditional]
     if conditional:
-        parameters["log_age_spread"] = Parameter(0.5, 0.02, 2.0, "log")
-        return model.fit(parameters, {**data, "log_age_guess": np.array(mean)}, advice=ADVICE)
+        ages = {
+            "log_age_centre": parameters["log_age_centre"],
+            "log_age_spread": Parameter(0.5, 0.02, 2.0, "log"),
+        }
+        return model.fit(_started_at(earlier, parameters) | ages, data, advice=ADVICE)
     try:
         return model.fit(parameters, data, advice=ADVICE)
     except NotConverged:
@@ -176,22 +193,6 @@ def _with_held_nodes(model: Likelihood, curve: Curve, parameters: Parameters, da
     raise NotConverged(f"the ages of the fish kept changing from one fit to the next. {ADVICE}")
 
 
-def _size_limit(fish: Increments, p: Arrays, data: Arrays) -> bool:
-    """Whether the release lengths end more abruptly than any ages could make them, given the SD at one age."""
-    if (tail := 0.05 * fish.n) < 5:
-        return False
-    for sign in (1, -1):
-        order = np.argsort(-sign * fish.start)
-        length, weight = fish.start[order], fish.weight[order]
-        last = np.searchsorted(weight.cumsum(), tail)
-        sd = length_sd(p, data, length[last])
-        excess = weight[:last] @ np.abs(length[:last] - length[last]) / tail
-        coarse = np.median(np.diff(np.unique(length))) > sd / 2
-        if not coarse and excess < NORMAL_EXCESS * sd * np.exp(-2 / np.sqrt(tail)):
-            return True
-    return False
-
-
 @estimator(
     needs=Increments.NEEDS,
     gives=[
@@ -212,9 +213,11 @@ def growth_random_age(data: Observations, settings: RandomAgeSettings) -> Fit:
     A by adaptive quadrature. Aged fish, if there are any, add to the likelihood and fix t0, which gives lengths at
     age. Where growth does not slow, the growth rates stand and Linf is left out.
 
-    Picking fish by their own length ties size to age. `given_release_length` allows for any such choice, by
+    Picking fish by their own length ties size to age. `given_release_length` allows for any choice by L1, by
     fitting the density of L2 given L1, with lognormal ages among the fish that were there to be picked. That is
-    done unasked if the release lengths end more abruptly than the variation in length at age allows.
+    done unasked if the release lengths end more abruptly than the variation in length at age allows. If they end
+    as under limits on true length, the density is also given that S μ(A) lies within those: a fish measured
+    beyond a limit was measured wrongly, and would otherwise seem to grow back towards the rest.
 
     Assumptions: ages at release have one peak; a fish stays large or small for life; its size is independent of
     its age at release and of its chance of recapture; measurement is unbiased and equally good at release and
@@ -229,8 +232,8 @@ def growth_random_age(data: Observations, settings: RandomAgeSettings) -> Fit:
         arrays |= _aged_fish(data, notes)
     curve = CESSATION if settings.curve == "cessation" else RICHARDS
 
-    def fit(conditional: bool) -> tuple[LikelihoodCurve, Solution, list[Estimate], Notes]:
-        said, solve = Notes(notes), partial(_solve, curve, fish, arrays, settings, conditional)
+    def fit(arrays: Arrays, earlier: Arrays) -> tuple[LikelihoodCurve, Solution, list[Estimate], Notes]:
+        said, solve = Notes(notes), partial(_solve, curve, fish, arrays, settings, earlier)
         search = LikelihoodCurve(fish, solve, settings.Linf, said)
         if settings.curve != "richards":
             return search, *(search.fit_cessation() if curve is CESSATION else search.fit()), said
@@ -238,13 +241,18 @@ def growth_random_age(data: Observations, settings: RandomAgeSettings) -> Fit:
         solution, rows = search.fit(richards_shape=shape)
         return search, solution, solution.estimates("richards_shape") + rows, said
 
-    conditional = bool(settings.given_release_length)
-    search, solution, rows, said = fit(conditional)
-    if settings.given_release_length is None and _size_limit(fish, solution.values, arrays):
+    given = settings.given_release_length
+    if given:
+        arrays |= {"limits": np.array(NO_LIMITS)}
+    search, solution, rows, said = fit(arrays, {})
+    limit = None if given is False else find_size_limit(fish, solution.values, arrays)
+    if limit and not (given and limit.true_cm is None):
+        limited = arrays | {"limits": np.array(NO_LIMITS) if limit.true_cm is None else limit.true_cm}
         try:
-            (search, solution, rows, said), conditional = fit(True), True
+            (search, solution, rows, said), arrays = fit(limited, solution.values), limited
             said.append(
-                "The release lengths end abruptly, as under a size limit, so the fit is conditional on them."
+                f"The release lengths end abruptly, as under a size limit on "
+                f"{'measured' if limit.true_cm is None else 'true'} length, so the fit is conditional on them."
             )
         except FitFailure:
             said.warn(
@@ -261,7 +269,7 @@ def growth_random_age(data: Observations, settings: RandomAgeSettings) -> Fit:
         "fitted": lambda: _fitted(curve, solution, fish, arrays),
         "profiles": lambda: search.profiles(solution, profiled),
     }
-    return solution.to_fit(rows, said, tables, likelihood=not conditional)
+    return solution.to_fit(rows, said, tables, likelihood="limits" not in arrays)
 
 
 def _fitted(curve: Curve, solution: Solution, fish: Increments, data: Arrays) -> pd.DataFrame:

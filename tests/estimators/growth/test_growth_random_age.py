@@ -22,6 +22,7 @@ def test_random_age_separates_the_two_variances_where_fabens_is_biased(skipjack)
     for quantity in ("K", "Linf", "length_cv", "measurement_cv"):
         row = fit.get(quantity)
         assert abs(row.estimate - truth.get(quantity)) < 3 * row.se < truth.get(quantity) / 2, row
+    assert "size limit" not in " ".join(fit.notes)
 
 
 def test_random_age_has_the_objective_of_the_double_integral(skipjack):
@@ -43,7 +44,8 @@ def test_random_age_has_the_objective_of_the_double_integral(skipjack):
     assert fit.objective == pytest.approx(best.fun, abs=0.01)
 
 
-def test_random_age_allows_for_a_size_limit(tags):
+@pytest.mark.parametrize("picked_by", ["measured", "true"])
+def test_random_age_allows_for_a_size_limit(tags, picked_by):
     random = np.random.default_rng(1)
     age, size, years = (
         random.lognormal(0.35, 0.45, 6000),
@@ -51,12 +53,13 @@ def test_random_age_allows_for_a_size_limit(tags):
         random.exponential(0.45, 6000),
     )
     start, end = (von_bertalanffy(age + t, 80, 0.8, 0.3) * random.normal(size, 0.022) for t in (0, years))
-    fish = tags(start, end, years)[(start > 45) & (start < 65)].head(500)
+    seen = start if picked_by == "measured" else size * von_bertalanffy(age, 80, 0.8, 0.3)
+    fish = tags(start, end, years)[(seen > 45) & (seen < 65)].head(500)
     fit, joint = (
         simtest.fit("growth-random-age", fish, curve="von_bertalanffy", given_release_length=given)
         for given in (None, False)
     )
-    assert "size limit" in " ".join(fit.notes)
+    assert f"size limit on {picked_by} length" in " ".join(fit.notes)
     for quantity, value in {"K": 0.8, "Linf": 80, "length_cv": 0.05}.items():
         assert fit.get(quantity).lower < value < fit.get(quantity).upper
     assert joint.get("K").estimate > 1.04 * fit.get("K").estimate
