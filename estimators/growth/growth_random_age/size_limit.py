@@ -19,7 +19,8 @@ from .model import SHARPEST, STRAYS, error_variance, length_sd
 FEWEST = 100
 CLASSES = 200
 # The log-likelihood by which a limit must beat choice by age. Any sample's extremes lend about 2 to a clean edge.
-TRUE_EVIDENCE, MEASURED_EVIDENCE = 1.5, 4.0
+TRUE_EVIDENCE, MEASURED_EVIDENCE = 2.5, 4.0
+UNDERSTATED = 1.3  # a fit that ignores a limit finds too small an SD of size, by about this factor
 
 
 class SizeLimit(NamedTuple):
@@ -60,9 +61,10 @@ def find_size_limit(fish: Increments, p: Arrays, data: Arrays) -> SizeLimit | No
     classes = lengths[0] + width * (np.arange(len(count)) - margin)
     near = np.clip(classes, lengths[0], lengths[-1])
     error = np.asarray(error_variance(p, data, near)) ** 0.5
+    at_age = np.asarray(length_sd({**p, "size_variance": UNDERSTATED**2 * p["size_variance"]}, data, near))
     (by_age, _), (by_true, limits), (by_measured, _) = (
         _cut_normal((classes - centre) / sd, count, np.maximum(blur, width / 2) / sd)
-        for blur in (np.asarray(length_sd(p, data, near)), error, SHARPEST * error)
+        for blur in (at_age, error, SHARPEST * error)
     )
     if by_measured + MEASURED_EVIDENCE < min(by_age, by_true + TRUE_EVIDENCE):
         return SizeLimit(None)
