@@ -128,7 +128,7 @@ def _started_at(values: Arrays, parameters: Parameters) -> Parameters:
         for name, each in parameters.items()
         if name in values
         and not each.fixed
-        and np.all((each.lower < values[name]) & (values[name] < each.upper))
+        and np.all(np.less(each.lower, values[name]) & np.less(values[name], each.upper))
     }
 
 

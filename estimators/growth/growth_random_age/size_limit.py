@@ -57,7 +57,7 @@ def find_size_limit(fish: Increments, p: Arrays, data: Arrays) -> SizeLimit | No
     sd = fish.mean((fish.start - centre) ** 2) ** 0.5
     margin = int(np.ceil(sd / width))
     place = margin + np.rint((fish.start - lengths[0]) / width).astype(int)
-    count = np.bincount(place, fish.weight, place.max() + margin + 1)
+    count = np.bincount(place, fish.weight, place.max() + margin + 1).astype(float)
     classes = lengths[0] + width * (np.arange(len(count)) - margin)
     near = np.clip(classes, lengths[0], lengths[-1])
     error = np.asarray(error_variance(p, data, near)) ** 0.5
