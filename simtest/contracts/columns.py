@@ -13,18 +13,6 @@ from simtest.contracts.errors import InputError
 from simtest.contracts.tables import TABLES, Column
 
 
-def stored(frame: pd.DataFrame, column: str) -> Any:
-    """A column's own array, which must not be changed. `frame[column]` builds a Series, at ten times the cost."""
-    return frame._get_column_array(frame.columns.get_loc(column))
-
-
-def values_of(frame: pd.DataFrame, column: str) -> NDArray:
-    """As `frame[column].to_numpy()`."""
-    values = np.asarray(stored(frame, column)).view()
-    values.flags.writeable = False
-    return values
-
-
 class Complaint(Protocol):
     """Told of each fault: a mask of the table's rows, the cause for a row's position, the kind of fault in a
     few words, and the columns at fault, unless it is the whole row.

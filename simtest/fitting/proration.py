@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from simtest.contracts.columns import values_of
 from simtest.contracts.dates import month_number, month_start
 from simtest.contracts.errors import InputError
 from simtest.contracts.observations import Observations
@@ -13,7 +12,7 @@ from simtest.contracts.observations import Observations
 def time_step(data: Observations) -> int:
     """The months in the finest period that the dates allow: 1, or 3 if they are quarters."""
     step = 1
-    if "date_months" in data.releases and len(spans := values_of(data.releases, "date_months")):
+    if len(spans := np.asarray(data.releases.get("date_months", ()))):
         step = max(1, int(spans.max()))
         if step > 1 and spans.min() < step:
             raise InputError(
@@ -21,7 +20,7 @@ def time_step(data: Observations) -> int:
                 "and others are finer; date all the releases alike"
             )
     if "date" in data.recaptures:
-        spans = values_of(data.recaptures, "date_months")[~np.isnat(values_of(data.recaptures, "date"))]
+        spans = data.recaptures["date_months"].to_numpy()[~np.isnat(data.recaptures["date"].to_numpy())]
         step = max(step, int(spans.min()) if len(spans) else 1)
     return step
 
@@ -36,8 +35,8 @@ def prorated(data: Observations) -> Observations:
     recaptures, step = data.recaptures, time_step(data)
     if "date" not in recaptures:
         return data
-    undated = np.isnat(values_of(recaptures, "date"))
-    if not undated.any() and not (values_of(recaptures, "date_months") > step).any():
+    undated = np.isnat(recaptures["date"].to_numpy())
+    if not undated.any() and not (recaptures["date_months"].to_numpy() > step).any():
         return data
     recaptures, by_year = _spread(recaptures, step, ~undated & (recaptures["date_months"].to_numpy() > step))
     recaptures, by_none = _spread(recaptures, step, np.isnat(recaptures["date"].to_numpy()))

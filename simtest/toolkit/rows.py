@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from simtest.contracts.columns import stored, values_of
 from simtest.contracts.dates import date_label, month_number
 from simtest.contracts.errors import InputError, suggest
 from simtest.contracts.observations import Observations
@@ -31,7 +30,7 @@ class Rows:
 
     def __getitem__(self, column: str) -> NDArray:
         """A column's values; NaN if the table lacks it."""
-        return values_of(self.frame, column) if column in self.frame else np.full(len(self), np.nan)
+        return self.frame[column].to_numpy() if column in self.frame else np.full(len(self), np.nan)
 
     def where(self, chosen: Mask) -> Self:
         """The rows that the method is about. The others need no note."""
@@ -90,7 +89,7 @@ class Rows:
         """The names that occur in a text column, and each row's position among them. A blank is named ""."""
         if column not in self.frame:
             return [""], np.zeros(len(self), dtype=np.int64)
-        values = stored(self.frame, column)
+        values = self.frame[column].array
         names, codes = ["", *values.categories.tolist()], values.codes + np.int64(1)
         used = np.bincount(codes, minlength=len(names)) > 0
         return [name for name, occurs in zip(names, used, strict=True) if occurs], (used.cumsum() - 1)[codes]
@@ -111,7 +110,7 @@ class Rows:
 
     def months(self, column: str = "date") -> Integers:
         """The first month of each date, counted from January 1970. A blank is far below any month."""
-        return month_number(values_of(self.frame, column))
+        return month_number(self.frame[column])
 
     def periods(self) -> tuple[Integers, int]:
         """Each row's first month, and the months of the shortest calendar period that holds every row."""
