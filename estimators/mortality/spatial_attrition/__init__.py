@@ -29,7 +29,7 @@ def spatial_attrition(data: Observations, settings: SpatialAttritionSettings) ->
     """F by region, M and movement.
 
     Model: tags decline in each region by its F, by M and by tag loss, and move between regions at constant
-    rates from their day of release; or with `timing`, only at the end of each period. A region's F is its catch
+    rates from their day of release; or with `timing`, once in each period. A region's F is its catch
     over a constant biomass, or its effort times a catchability. Recaptures follow Baranov's equation times the
     reporting rate, and are Poisson, with variances widened for overdispersion. Those of the mixing period are
     taken off the tags at large, and not fitted. The whole stock's F weights the regions by their biomass, catch

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from simtest import InputError, NoData, NotIdentifiable, Observations, setting
 from simtest.engine import Arrays, Parameter, padded, padded_size
-from simtest.toolkit import Floats, Integers, Mask, Name, Notes, Rows, TagSettings, TagTable, label, summed
+from simtest.toolkit import Floats, Integers, Mask, Name, Notes, Rows, TagSettings, TagTable, label, movement_steps, summed
 from simtest.units import Duration, Rate
 
 COLUMNS = {"catch": "catch_t", "effort": "effort"}
@@ -25,8 +25,8 @@ class SpatialAttritionSettings(TagSettings):
     region_weights: dict[Name, Annotated[float, Field(gt=0)]] = setting(
         {}, "Relative numbers of fish in the regions, for the whole stock's F"
     )
-    timing: Literal["continuous", "month_end"] = setting(
-        "continuous", "When fish move: at any time, or only at the end of each period", assumed=True
+    timing: Literal["continuous", "month_start", "month_end"] = setting(
+        "continuous", "When fish move: at any time, or only at the start or the end of each period", assumed=True
     )
     follow_up: Duration | None = setting(
         "24 months", "Time modelled, from and including the month of release", gt=0
@@ -152,10 +152,14 @@ def tag_arrays(
         unmixed[0] = (
             unmixed[0].sum(axis=1, keepdims=True) * tags.released / tags.released.sum(axis=1, keepdims=True)
         )
-        steps, stays, moves = 1, np.ones((1, *years.shape)), np.ones((1, *years.shape))
-    else:
-        steps = 3 if table.step == 1 else 6
-        stays, moves = _steps(years / table.lengths[period], steps)
+    if s.timing == "month_start":
+        # In one move a tag reaches only the regions next to its own.
+        reach, onward = tags.released > 0, linked | np.eye(len(linked), dtype=bool)
+        for lag in range(len(fitted)):
+            reach = reach @ onward
+            fitted[lag] &= reach
+    steps = 1 if s.timing != "continuous" else 3 if table.step == 1 else 6
+    shares = movement_steps(years / table.lengths[period], s.timing, steps)
     if impossible := tags.recaptured[mixed[..., None] & ~fitted].sum():
         notes.append(
             f"Did not fit {impossible:g} recaptures from where nothing was fished or no tag could yet be. "
@@ -168,9 +172,7 @@ def tag_arrays(
 
     cells = {"years": batches(years), "tag_loss": batches(-np.diff(table.log_kept)[tags.group].T)}
     cells |= {"fishing": batches(fishing)}
-    cells |= {
-        name: batches(values.swapaxes(0, 1), 2) for name, values in (("stays", stays), ("moves", moves))
-    }
+    cells |= {name: batches(values, 2) for name, values in shares.items()}
     early = int(np.flatnonzero(((years > 0) & ~mixed).any(axis=1)).max(initial=0)) + 1
     reportable = np.exp(table.log_kept[tags.group, :1]) * table.reporting * tags.located
     origin, destination = np.nonzero(linked)
@@ -184,20 +186,8 @@ def tag_arrays(
         "destination": destination,
         # Their lengths are what counts, since compiled code knows only shapes.
         "steps": np.zeros(steps),
-        "moves_per_step": np.zeros(1 if s.timing == "month_end" else 8),
+        "moves_per_step": np.zeros(8 if s.timing == "continuous" else 1),
     }
-
-
-def _steps(at_large: Floats, steps: int) -> tuple[Floats, Floats]:
-    """Movement at any time, as a move in the middle of each of a few steps.
-
-    `at_large` is the share of each period for which a batch is out. Returns the share of that time before each
-    move and after the last, and how much of a whole step's movement each move is.
-    """
-    start = np.arange(steps)[:, None, None] / steps
-    moves = np.clip(start + 1 / steps - (1 - at_large), 0, 1 / steps) * steps
-    halves, none = moves / steps / 2 / np.maximum(at_large, 1e-9), np.zeros((1, *at_large.shape))
-    return np.concatenate([halves, none]) + np.concatenate([none, halves]), np.concatenate([moves, none])
 
 
 def starting_parameters(

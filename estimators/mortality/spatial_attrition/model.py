@@ -1,9 +1,11 @@
-"""The projection of tags through regions, and its likelihood. Tags are those that would be reported if caught."""
+"""The rates at which tags are projected, and the likelihood. Tags are those that would be reported if caught."""
 
-import jax
+from collections.abc import Callable
+
 import jax.numpy as jnp
 
 from simtest.engine import Array, Arrays, Likelihood
+from simtest.toolkit import project_tags
 
 
 def moves(p: Arrays, data: Arrays) -> Array:
@@ -15,38 +17,17 @@ def moves(p: Arrays, data: Arrays) -> Array:
     return jnp.linalg.matrix_power(odds / odds.sum(axis=1, keepdims=True), parts)
 
 
-def period(at_large: Array, F: Array, other_loss: Array, cell: Arrays, P: Array) -> tuple[Array, Array]:
-    """The tags left after a period by batch and region, and their mean number in it. Rates are per period."""
-
-    def step(at_large: Array, shares: tuple[Array, Array]) -> tuple[Array, Array]:
-        """Baranov's equation holds in each region for a share of the period, and then fish move."""
-        stay, move = (share[:, None] for share in shares)
-        Z = (F + other_loss) * stay + 1e-12
-        dead = at_large * -jnp.expm1(-Z)
-        alive = at_large - dead
-        return alive + move * (alive @ P - alive), dead / Z * stay
-
-    at_large, exposure = jax.lax.scan(step, at_large, (cell["stays"], cell["moves"]))
-    return at_large, exposure.sum(axis=0)
-
-
 def expected_recaptures(p: Arrays, data: Arrays) -> Array:
     """By period at liberty, batch and region."""
     P = moves(p, data)
 
-    def project(at_large: Array, cell: Arrays) -> tuple[Array, Array]:
-        F = p["F_level"] * cell["fishing"]
+    def rates(cell: Arrays) -> tuple[Array, Array, Callable[[Array], Array]]:
         other_loss = (p["M"] * cell["years"] + cell["tag_loss"])[:, None]
-        own_F = 0.0
-        if "unmixed" in cell:
-            # Unmixed tags meet whatever F gives their recaptures.
-            unfished = period(at_large, F, other_loss, cell, P)[1]
-            own_F = -jnp.log1p(-jnp.minimum(cell["unmixed"] / (unfished + 1e-9), 0.99))
-        at_large, exposure = period(at_large, F + own_F, other_loss, cell, P)
-        return at_large, F * exposure
+        return p["F_level"] * cell["fishing"], other_loss, lambda tags: tags @ P
 
-    at_large, early = jax.lax.scan(project, data["released"], data["early"])
-    return jnp.concatenate([early, jax.lax.scan(project, at_large, data["later"])[1]])
+    at_large, early = project_tags(data["released"], data["early"], rates)
+    later = project_tags(at_large, data["later"], rates)[1]
+    return p["F_level"] * jnp.concatenate([early * data["early"]["fishing"], later * data["later"]["fishing"]])
 
 
 def nll(p: Arrays, data: Arrays) -> Array:

@@ -1,0 +1,310 @@
+"""Lay out the parameters with their priors, and the arrays that tie them to the cohorts."""
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from simtest import InputError, NoData
+from simtest.toolkit import Floats, Integers, Mask, Notes, TagTable, movement_steps, ratio
+
+from .cohorts import NEARLY_ALL, Cohorts
+from .fisheries import Fisheries, Layout
+from .reporting import Reporting
+from .settings import StructuredAttritionSettings
+
+VAGUE = 4.0  # SD of the log of a rate about its first guess, which only keeps it finite
+FLEET_SD = 1.5  # of the log of a fleet's selectivity at the tagged sizes
+AVAILABILITY_SD = 2.0  # of its log
+SLOPE_SD = 2.0  # of the change in a log rate from one knot to the next
+SELECTIVITY_KNOTS, M_KNOTS, MOVEMENT_KNOTS = 6, 4, 3
+WALK_MONTHS = 3  # least time between the knots of the biomass
+MOST_PARAMETERS = 5000
+
+
+@dataclass(frozen=True)
+class Prior:
+    """`contrasts @ (parameter - start)` is normal about 0. Where it has a `name`, the SD is estimated."""
+
+    parameter: str
+    contrasts: Floats
+    sd: float = 1.0
+    name: str = ""
+
+
+@dataclass(frozen=True)
+class Curves:
+    """The log of a rate at any age, as a weighted sum of its parameters."""
+
+    cohorts: Cohorts
+    span: tuple[float, float]  # of log size, beyond which rates are level
+    selectivity: str
+    M_curve: str
+    settings: StructuredAttritionSettings
+
+    def spline(self, age: Floats, knots: int) -> Floats:
+        size = np.clip(self.cohorts.size(age), *self.span)
+        return CubicSpline(np.linspace(*self.span, knots), np.eye(knots), bc_type="natural")(size)
+
+    def _centred(self, age: Floats, knots: int) -> Floats:
+        """Zero on average at the tagged sizes. The first knot is the others' reference."""
+        usual = self.cohorts.tagged_shares @ self.spline(self.cohorts.tagged_ages, knots)
+        return (self.spline(age, knots) - usual)[..., 1:]
+
+    def on_selectivity(self, age: Floats) -> Floats:
+        return self._centred(age, SELECTIVITY_KNOTS) if self.selectivity == "smooth" else np.zeros((*age.shape, 0))
+
+    def on_M(self, age: Floats) -> Floats:
+        level = np.ones((*age.shape, int(self.M_curve != "given")))
+        return np.concatenate([level, self._centred(age, M_KNOTS)], -1) if self.M_curve == "smooth" else level
+
+    def M_shape(self, age: Floats) -> Floats:
+        """The part of M that is known."""
+        if self.settings.M is not None:
+            return self.settings.mortality_at_age(self.settings.M, age)
+        if self.M_curve != "lorenzen":
+            return np.ones(age.shape)
+        usual = self.cohorts.tagged_shares @ self.cohorts.size(self.cohorts.tagged_ages)
+        return np.exp(usual - self.cohorts.size(age))
+
+    def regime(self, age: Floats, season: Floats) -> Floats:
+        """The weight of each regime of movement, given that of each season. It is straight between ages."""
+        by_age = np.ones((*age.shape, 1))
+        if "age" in self.settings.movement_by:
+            by_age = _straight(self.cohorts.size(age), np.linspace(*self.span, MOVEMENT_KNOTS))
+        return (season[..., None] * by_age[..., None, :]).reshape(*age.shape, -1)
+
+
+@dataclass
+class Design:
+    """Each cohort meets a `window` of the walk's knots, and the availability of its `group`."""
+
+    curves: Curves
+    group: Integers
+    window: Integers = field(init=False)
+    on_walk: Floats = field(init=False)  # by period and knot
+    fishing: Floats = field(init=False)  # by period and fishery, over its usual value
+    start: dict[str, Floats] = field(default_factory=dict)
+    priors: list[Prior] = field(default_factory=list)
+    model: dict[str, np.ndarray] = field(default_factory=dict)
+    cohorts: dict[str, np.ndarray] = field(default_factory=dict)
+
+    def add(self, name: str, start: Floats, sd: Floats | float | None = None) -> None:
+        self.start[name] = start
+        if sd is not None:
+            self.priors.append(Prior(name, np.diag(1 / np.broadcast_to(sd, start.shape).ravel())))
+
+    def smooth(self, name: str, rows: int, knots: int, skip: int = 0) -> None:
+        """Each row of a parameter bends as much as the data show, about a power of size."""
+        for order, sd, title in ((1, SLOPE_SD, ""), (2, 0.5, f"{name}_sigma")):
+            steps = np.pad(np.diff(np.eye(knots), order, axis=0)[:, 1:], ((0, 0), (skip, 0)))
+            self.priors.append(Prior(name, np.kron(np.eye(rows), steps), sd, title))
+
+
+def _straight(at: Floats, knots: Floats) -> Floats:
+    return np.stack([np.interp(at, knots, unit) for unit in np.eye(len(knots))], axis=-1)
+
+
+def lay_out(
+    table: TagTable,
+    layout: Layout,
+    cohorts: Cohorts,
+    fisheries: Fisheries,
+    reporting: Reporting,
+    linked: Mask,
+    s: StructuredAttritionSettings,
+    notes: Notes,
+) -> Design:
+    design = Design(_curves(cohorts, fisheries, s, notes), cohorts.group)
+    years = table.years[cohorts.group]
+    design.model["in_region"] = np.eye(len(layout.regions))[fisheries.region]
+    design.cohorts["released"] = cohorts.released
+    _add_reporting(design, fisheries, reporting)
+    _add_tag_loss(design, table, s)
+    _add_movement(design, table, linked, s)
+    _add_returns(design, table, fisheries, linked, s, notes)
+
+    # First guesses, from the mean time at liberty and the share returned.
+    returns, middle = design.cohorts["observed"].sum(axis=2), table.at_liberty[cohorts.group, 1:] - years / 2
+    Z = returns.sum() / np.sum(returns * middle)
+    exposed = cohorts.released.sum(axis=1) @ np.sum(np.exp(-Z * middle) * years * design.cohorts["fitted"].any(2), 1)
+    F = min(returns.sum() / exposed / 0.7, Z)
+    _add_fishing(design, table, layout, fisheries, F, s)
+    _add_walk(design, table, layout, s)
+
+    curves, on_M = design.curves, design.curves.on_M(cohorts.age)
+    design.cohorts |= {"M": curves.M_shape(cohorts.age) * years, "on_M": on_M}
+    level = np.arange(on_M.shape[-1]) == 0
+    design.add("M", level * math.log(max(Z - F - s.shedding_rate, Z / 4)))
+    design.priors.append(Prior("M", np.eye(len(level))[level], VAGUE))
+    if curves.M_curve == "smooth":
+        design.smooth("M", 1, M_KNOTS, skip=1)
+    if (size := sum(values.size for values in design.start.values())) > MOST_PARAMETERS:
+        raise InputError(
+            f"structured-attrition: the model has {size:,} parameters, and the limit is {MOST_PARAMETERS:,}; set a "
+            "longer interval_months, or merge regions"
+        )
+    return design
+
+
+def _curves(cohorts: Cohorts, fisheries: Fisheries, s: StructuredAttritionSettings, notes: Notes) -> Curves:
+    selectivity = s.selectivity or ("smooth" if cohorts.varied else "flat")
+    M_curve = "given" if s.M is not None else s.M_curve or ("smooth" if cohorts.varied else "constant")
+    if isinstance(s.M, dict) and not cohorts.aged:
+        if "" not in s.M:
+            raise InputError("structured-attrition: M: a table by age needs length_cm or age in the releases")
+        s = s.model_copy(update={"M": s.M[""]})
+        notes.assume("M", s.M)
+    notes.assume("selectivity", selectivity)
+    notes.assume("M_curve", None if M_curve == "given" else M_curve)
+    released, returned = cohorts.size(cohorts.tagged_ages), cohorts.size(cohorts.age).ravel()
+    low = np.quantile(released, 1 - NEARLY_ALL, weights=cohorts.tagged_shares, method="inverted_cdf")
+    high = np.quantile(returned, NEARLY_ALL, weights=fisheries.returns.sum(axis=2).ravel(), method="inverted_cdf")
+    return Curves(cohorts, (float(low), float(max(high, low + 0.1))), selectivity, M_curve, s)
+
+
+def _add_reporting(design: Design, fisheries: Fisheries, reporting: Reporting) -> None:
+    which = reporting.which[:, fisheries.fleet]
+    design.cohorts |= {"which_rate": which, "reporting": reporting.rate[:, fisheries.fleet] * (which < 0)}
+    design.model["located"] = np.array(fisheries.located)
+    design.add("reporting", reporting.prior_mean, reporting.prior_sd)
+
+
+def _add_tag_loss(design: Design, table: TagTable, s: StructuredAttritionSettings) -> None:
+    """Each uncertain value is off by a number of its standard errors, which acts in line on the log of tags kept."""
+    slopes = [np.zeros((*table.log_kept.shape, 0))]
+    for name, sd in s.tag_loss_sd.items():
+        moved = s.model_copy(update={name: getattr(s, name) + 1e-6 * sd})
+        slopes.append(1e6 * (moved.log_kept(table.at_liberty, table.double_share) - table.log_kept)[..., None])
+    design.cohorts["log_kept"] = table.log_kept[design.group]
+    design.cohorts["on_tag_loss"] = np.concatenate(slopes, axis=-1)[design.group]
+    design.add("tag_loss", np.zeros(len(s.tag_loss_sd)), 1.0)
+
+
+def _add_movement(design: Design, table: TagTable, linked: Mask, s: StructuredAttritionSettings) -> None:
+    """The log odds of each flow in a period, with departures by season and by age."""
+    period, length = table.period[design.group], table.lengths.max()
+    steps = 1 if s.timing != "continuous" or not linked.any() else 3 if length <= 0.25 else 6
+    if "season" in s.movement_by and length > 0.25:
+        raise InputError("structured-attrition: movement_by: seasons need periods of a quarter or less")
+    seasons = 4 if "season" in s.movement_by else 1
+    ages = MOVEMENT_KNOTS if "age" in s.movement_by else 1
+    by = {
+        "season": np.repeat(np.eye(seasons), ages, axis=0)[:, : seasons * (seasons > 1)],
+        "age": np.tile(np.eye(ages), (seasons, 1))[:, : ages * (ages > 1)],
+    }
+    regimes = np.column_stack([np.ones(seasons * ages), *by.values()])
+    origin, to = np.nonzero(linked)
+    flows = np.zeros((len(origin), *linked.shape))
+    flows[np.arange(len(origin)), origin, to] = 1
+    # The lengths of the last two are what counts, since compiled code knows only shapes.
+    design.model |= {"flows": flows, "regimes": regimes, "steps": np.zeros(steps)}
+    design.model["moves_per_step"] = np.zeros(8 if steps > 1 else 1)
+    shares = movement_steps((table.years[design.group] / length).T, s.timing if linked.any() else "month_end", steps)
+    design.cohorts |= {name: np.moveaxis(values, -1, 0) for name, values in shares.items()}
+    season = np.eye(seasons)[table.edges[period] % 12 // 3 % seasons]
+    design.cohorts["regime"] = design.curves.regime(design.curves.cohorts.age, season)
+
+    start = np.zeros((regimes.shape[1], len(origin)))
+    start[0] = np.log(0.7 * length / np.maximum(linked.sum(axis=1), 2)[origin])
+    design.add("movement", start)
+    kind = np.repeat(["", *by], [start.shape[1] * n for n in (1, *(each.shape[1] for each in by.values()))])
+    for name in ("", *by):
+        sd, title = (0.5, f"movement_{name}_sigma") if name else (VAGUE, "")
+        design.priors.append(Prior("movement", np.eye(start.size)[kind == name], sd, title))
+
+
+def _add_returns(
+    design: Design, table: TagTable, fisheries: Fisheries, linked: Mask, s: StructuredAttritionSettings, notes: Notes
+) -> None:
+    """Which returns are fitted, and which are taken off the tags at large."""
+    cohorts, group, in_pool = design.cohorts, design.group, np.eye(fisheries.pool.max() + 1)[fisheries.pool]
+    mixing = (table.years > 0)[group] & ~table.mixed[group]
+    removed = mixing & (s.unmixed != "estimated")
+    years = table.years[group] * ~removed
+    cohorts |= {"mixing": 1.0 * mixing, "fishing": fisheries.fishing[table.period[group]] * years[..., None]}
+    design.add("availability", np.zeros(len(table.groups) * bool((mixing & ~removed).any())), AVAILABILITY_SD)
+
+    early = int(np.flatnonzero(removed.any(axis=0)).max(initial=-1)) + 1
+    cohorts["unmixed"] = (fisheries.returns * removed[..., None])[:, :early]
+    design.model |= {"raises": np.array(1.0 * (s.unmixed == "raised")), "in_pool": in_pool}
+    reported = (cohorts["reporting"] > 0) | (cohorts["which_rate"] >= 0)
+    reach = _within_reach(cohorts["released"] > 0, linked, years.shape[1], s.timing)[..., fisheries.region]
+    cohorts["fitted"] = 1.0 * ((cohorts["fishing"] * reported[:, None] * reach) @ in_pool > 0)
+    returns = (fisheries.returns * ~removed[..., None]) @ in_pool
+    cohorts["observed"] = returns * cohorts["fitted"]
+    if not cohorts["observed"].any():
+        raise NoData("there are no recaptures after the mixing period")
+    if impossible := np.sum(returns * (1 - cohorts["fitted"])):
+        notes.append(
+            f"Did not fit {impossible:g} recaptures from where nothing was fished, reporting is 0, or no tag could "
+            "yet be. That lowers F."
+        )
+    if s.pool_after is not None:
+        lags = np.arange(years.shape[1])
+        last = np.minimum(lags, math.ceil(s.pool_after / table.lengths.max() - 1e-6))
+        design.model["old_tags"] = 1.0 * (lags[:, None] == last)
+        cohorts["observed"] = design.model["old_tags"] @ cohorts["observed"]
+    if s.likelihood == "conditional":
+        cohorts["returned"] = cohorts["observed"].sum(axis=2, keepdims=True)
+
+
+def _within_reach(home: Mask, linked: Mask, lags: int, timing: str) -> Mask:
+    """Where a cohort's tags can be, by period at liberty."""
+    onward = linked | np.eye(len(linked), dtype=bool)
+    first = {"continuous": len(linked), "month_start": 1, "month_end": 0}[timing]
+    return np.stack([home @ np.linalg.matrix_power(onward, first + lag) for lag in range(lags)], axis=1)
+
+
+def _add_fishing(
+    design: Design, table: TagTable, layout: Layout, fisheries: Fisheries, F: float, s: StructuredAttritionSettings
+) -> None:
+    """Catch has a level for each region, which is its biomass. Otherwise each fishery has its own."""
+    in_region, selects = design.model["in_region"], np.eye(fisheries.selectivity.max() + 1)[fisheries.selectivity]
+    usual = fisheries.fishing[fisheries.known].mean(axis=0)
+    smooth = design.curves.selectivity == "smooth"
+    if layout.follows == "catch":
+        usual = in_region @ (usual @ in_region)
+        # Fleets that select differently fish different biomasses.
+        fleets = selects[:, : selects.shape[1] * (smooth and selects.shape[1] > 1)]
+        levels, regional = np.hstack([in_region, fleets]), np.arange(len(layout.regions) + fleets.shape[1])
+        regional = regional < len(layout.regions)
+        start, sd = regional * math.log(F), np.where(regional, VAGUE, FLEET_SD)
+    else:
+        returns = fisheries.returns.sum(axis=(0, 1)) + 0.5
+        levels, sd = np.eye(len(usual)), np.array(VAGUE)
+        start = np.log(F * returns / (in_region @ (returns @ in_region)))
+    design.fishing = ratio(fisheries.fishing, usual)
+    design.cohorts["fishing"] = ratio(design.cohorts["fishing"], usual)
+    design.model |= {"levels": levels, "selects": selects}
+    design.add("level", start, sd)
+    design.cohorts["on_selectivity"] = basis = design.curves.on_selectivity(design.curves.cohorts.age)
+    design.add("selectivity", np.zeros((selects.shape[1], basis.shape[-1])))
+    if smooth:
+        design.smooth("selectivity", selects.shape[1], SELECTIVITY_KNOTS)
+
+
+def _add_walk(design: Design, table: TagTable, layout: Layout, s: StructuredAttritionSettings) -> None:
+    """Each region's change in log F over time, beyond what it follows: less the log of biomass, or all of it."""
+    regions, middle = np.eye(len(layout.regions)), (table.edges[:-1] + table.edges[1:]) / 24
+    knots = middle
+    if layout.follows == "catch":
+        every = max(1, round(WALK_MONTHS / 12 / table.lengths.max()))
+        knots = middle[np.unique([*range(0, table.periods, every), table.periods - 1])]
+    if layout.follows == "effort" or s.biomass_sigma == 0 or len(knots) < 2:
+        knots = knots[:0]
+    design.on_walk = _straight(middle, knots) if len(knots) else np.zeros((table.periods, 0))
+    period, met = table.period[design.group], design.on_walk > 0
+    first = np.array([np.argmax(row) if row.any() else 0 for row in met])
+    width = min(len(knots), int((first[period[:, -1]] - first[period[:, 0]]).max()) + 1 + (len(knots) < table.periods))
+    design.window = np.minimum(first[period[:, 0]], len(knots) - width)[:, None] + np.arange(width)
+    design.cohorts["on_walk"] = design.on_walk[period[..., None], design.window[:, None]]
+    design.add("walk", np.zeros((len(knots), len(regions))), VAGUE if layout.follows == "period" else None)
+    if layout.follows == "catch" and len(knots):
+        steps = np.diff(np.eye(len(knots)), axis=0) / np.sqrt(np.diff(knots))[:, None]
+        walk = Prior("walk", np.kron(steps, regions), 0.3, "biomass_sigma")
+        design.priors += [
+            walk if s.biomass_sigma is None else replace(walk, sd=s.biomass_sigma, name=""),
+            Prior("walk", np.kron(np.full((1, len(knots)), 1 / len(knots)), regions), 0.1),
+        ]

@@ -1,0 +1,254 @@
+"""Find the mode of the penalised likelihood, with the dispersion and the SDs of the priors.
+
+The expected information is added up over cohorts, each of which meets few of the parameters. It scales a
+quasi-Newton search, sets the SDs by the update of Wood & Fasiolo (2017), and gives the covariance.
+"""
+
+import math
+from dataclasses import dataclass
+from itertools import groupby
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from scipy import linalg, optimize, sparse, special
+
+from simtest import NotConverged
+from simtest.engine import POISSON_LIMIT, Array, Arrays, compiled, padded_size
+from simtest.toolkit import Floats, TagTable, overdispersion
+
+from .design import Design
+from .model import TINY, expected_returns, nll
+
+CHUNK = 16  # cohorts whose slopes are held at once
+SD_RANGE = 0.02, 3.0
+MOST_ROUNDS, STEPS_A_ROUND = 40, 30
+SETTLED = 1e-3  # gain in the objective that is left
+STALE = 0.1  # mean change in the log of expected returns, after which the information is worked out again
+NO_OVERDISPERSION = 1e12  # as the negative binomial's size
+
+
+def _own(p: Arrays, cohorts: Arrays) -> Arrays:
+    """The parameters, with a row for each cohort of those that are not shared."""
+    availability = p["availability"][cohorts["group"], None] if p["availability"].size else p["availability"]
+    return {**p, "walk": p["walk"][cohorts["window"]], "availability": availability}
+
+
+@compiled
+def _gradient(p: Arrays, model: Arrays, cohorts: Arrays, size: Array) -> tuple[tuple[Array, tuple[Array, Array]], Arrays]:
+    return jax.value_and_grad(lambda p: nll(_own(p, cohorts), model, cohorts, size), has_aux=True)(p)
+
+
+@compiled
+def _slopes(p: Arrays, model: Arrays, cohorts: Arrays, directions: Arrays, weights: Array) -> Array:
+    """Of the weighted expected returns, in each parameter that a cohort meets."""
+    own = _own(p, cohorts)
+
+    def moved(by: Arrays) -> Array:
+        return weights * expected_returns({name: own[name] + by[name] for name in own}, model, cohorts)[0]
+
+    none = {name: jnp.zeros(values.shape[1:]) for name, values in directions.items()}
+    return jax.vmap(lambda direction: jax.jvp(moved, (none,), (direction,))[1])(dict(directions))
+
+
+def unpacked(x: Floats, like: dict[str, np.ndarray]) -> dict[str, Floats]:
+    """The parameters by name, from the last axis of `x`."""
+    parts = np.split(x, np.cumsum([values.size for values in like.values()])[:-1], axis=-1)
+    return {name: part.reshape(x.shape[:-1] + like[name].shape) for name, part in zip(like, parts, strict=True)}
+
+
+@dataclass(frozen=True)
+class Mode:
+    x: Floats
+    root: Floats  # the covariance is root.T @ root
+    objective: float
+    expected: Floats
+    at_large: Floats
+    size: float
+    c_hat: float
+    df: float
+    diagnostics: dict[str, float]
+
+
+class Search:
+    def __init__(self, design: Design, table: TagTable, likelihood: str) -> None:
+        self.design, self.table, self.likelihood = design, table, likelihood
+        self.start = np.concatenate([values.ravel() for values in design.start.values()])
+        self.index = {k: v.astype(np.int64) for k, v in unpacked(np.arange(len(self.start)) * 1.0, design.start).items()}
+        self.count = len(design.group)
+        padded = CHUNK * padded_size(math.ceil(self.count / CHUNK), steps=4) if self.count > CHUNK else CHUNK
+        rows = np.minimum(np.arange(padded), self.count - 1)
+        self.cohorts = {k: v[rows] for k, v in (design.cohorts | {"window": design.window, "group": design.group}).items()}
+        for name in ("observed", "fitted"):
+            self.cohorts[name][self.count :] = 0
+        self.priors = [prior for prior in design.priors if len(prior.contrasts)]
+        self.contrasts = [self._placed(prior.contrasts, prior.parameter) for prior in self.priors]
+        self.sd = np.array([prior.sd for prior in self.priors])
+        self.size, self.c_hat, self.df, self.evaluations = NO_OVERDISPERSION, 1.0, math.inf, 0
+
+    def _placed(self, contrasts: Floats, parameter: str) -> sparse.csr_array:
+        return sparse.csr_array(contrasts) @ sparse.eye_array(len(self.start), format="csr")[self.index[parameter].ravel()]
+
+    def penalty(self) -> sparse.csr_array:
+        scaled = sparse.vstack([rows / sd for rows, sd in zip(self.contrasts, self.sd, strict=True)])
+        return sparse.csr_array(scaled.T @ scaled)
+
+    def evaluate(self, x: Floats) -> tuple[float, Floats, Floats, Floats]:
+        """The negative log-likelihood, its gradient, the expected returns and the tags at large."""
+        self.evaluations += 1
+        p = unpacked(x, self.design.start)
+        (value, (expected, at_large)), slope = _gradient(p, self.design.model, self.cohorts, np.array(self.size))
+        gradient = np.concatenate([np.ravel(slope[name]) for name in p])
+        return float(value), gradient, np.asarray(expected[: self.count]), np.asarray(at_large[: self.count])
+
+    def information(self, x: Floats, expected: Floats) -> Floats:
+        p, index, design = unpacked(x, self.design.start), self.index, self.design
+
+        def met(cohort: int) -> dict[str, np.ndarray]:
+            group = design.group[cohort]
+            own = {"walk": index["walk"][design.window[cohort]], "availability": index["availability"][group : group + 1]}
+            return index | own
+
+        def places(cohort: int) -> bytes:
+            return np.concatenate([where.ravel() for where in met(cohort).values()]).tobytes()
+
+        directions = unpacked(np.eye(sum(where.size for where in met(0).values())), met(0))
+        weights = np.zeros(self.cohorts["observed"].shape)
+        weights[: self.count] = (expected + expected**2 / self.size + TINY) ** -0.5
+        total = np.zeros((len(x), len(x)))
+        for first in range(0, self.count, CHUNK):
+            rows = slice(first, first + CHUNK)
+            chunk = {name: values[rows] for name, values in self.cohorts.items()}
+            slopes = np.asarray(_slopes(p, design.model, chunk, directions, weights[rows]))
+            for key, run in groupby(range(first, min(first + CHUNK, self.count)), places):
+                alike, where = list(run), np.frombuffer(key, np.int64)
+                own = slopes[:, alike[0] - first : alike[-1] + 1 - first].reshape(len(where), -1)
+                total[np.ix_(where, where)] += own @ own.T
+        return total
+
+    def descend(self, x: Floats, information: Floats, penalty: sparse.csr_array) -> Floats:
+        """A few quasi-Newton steps, on the scale on which the information is the identity."""
+        factor = linalg.cholesky(information / self.c_hat + penalty, lower=True, check_finite=False)
+
+        def at(z: Floats) -> Floats:
+            return x + linalg.solve_triangular(factor, z, lower=True, trans="T", check_finite=False)
+
+        def objective(z: Floats) -> tuple[float, Floats]:
+            point = at(z)
+            value, gradient, *_ = self.evaluate(point)
+            if not np.isfinite(value + gradient.sum()):
+                return 1e15, z
+            pull = penalty @ (point - self.start)
+            slope = linalg.solve_triangular(factor, gradient / self.c_hat + pull, lower=True, check_finite=False)
+            return value / self.c_hat + pull @ (point - self.start) / 2, slope
+
+        options = {"maxiter": STEPS_A_ROUND, "maxcor": STEPS_A_ROUND, "gtol": 0.03 / len(x) ** 0.5, "ftol": 1e-13}
+        return at(optimize.minimize(objective, np.zeros(len(x)), jac=True, method="L-BFGS-B", options=options).x)
+
+    def tune_priors(self, x: Floats, gradient: Floats, information: Floats) -> tuple[float, bool]:
+        """Set the SDs for the likelihood's quadratic form. Returns the effective parameters, and if none moved."""
+        free = [k for k, prior in enumerate(self.priors) if prior.name]
+        information, before = information / self.c_hat, self.sd.copy()
+        target = information @ (x - self.start) - gradient / self.c_hat
+        for _ in range(30):
+            factor = linalg.cholesky(information + self.penalty(), lower=True, check_finite=False)
+            covariance = linalg.lapack.dpotri(factor, lower=True)[0]
+            covariance += np.tril(covariance, -1).T
+            mode, proposed, gain = covariance @ target, self.sd.copy(), 0.0
+            for k in free:
+                rows, sd = self.contrasts[k], self.sd[k]
+                used = max(rows.shape[0] - (rows.T @ rows).multiply(covariance).sum() / sd**2, 1e-6)
+                proposed[k] = np.clip(math.sqrt(np.sum((rows @ mode) ** 2) / used), *SD_RANGE)
+                gain += used * math.log(proposed[k] / sd) ** 2
+            if gain < 10 * SETTLED:
+                break
+            self.sd = proposed
+        return float(np.sum(covariance * information)), bool((self.sd == before).all())
+
+    def tune_dispersion(self, expected: Floats, parameters: float) -> bool:
+        """Set the negative binomial's size or ĉ. Returns whether it was right already."""
+        observed, before = self.design.cohorts["observed"], (self.size, self.c_hat)
+        if self.likelihood == "negative_binomial":
+            size = _likeliest_size(observed, expected)
+            usual = np.sum(expected**2) / expected.sum()
+            if abs(math.log((1 + usual / size) / (1 + usual / self.size))) > 0.02:
+                self.size = size
+        else:
+            c_hat, self.df = self._scatter(observed, expected, parameters)
+            if abs(math.log(max(c_hat, 1) / self.c_hat)) > 0.02:
+                self.c_hat = max(c_hat, 1)
+        return before == (self.size, self.c_hat)
+
+    def _scatter(self, observed: Floats, expected: Floats, parameters: float) -> tuple[float, float]:
+        """ĉ by release group. If F cannot wander, that of the periods' totals where it is larger."""
+        group = self.design.group
+        firsts = np.flatnonzero(np.diff(group, prepend=-1))
+        cells = [np.add.reduceat(counts, firsts) for counts in (observed, expected)]
+        if self.likelihood == "conditional":
+            # The sums of sparse cells are all but fixed here, and would hide the scatter.
+            used = expected > 1
+            df = used.sum() - np.sum((expected * used).sum(axis=2) / (expected.sum(axis=2) + TINY)) - parameters
+            chi_square = np.sum((observed - expected)[used] ** 2 / expected[used])
+            return (float(chi_square / df), float(df)) if df >= 1 else (1.0, math.inf)
+        found = [overdispersion(*(counts.reshape(len(firsts), -1) for counts in cells), parameters)]
+        if not self.index["walk"].size:
+            totals = np.zeros((2, self.table.periods, observed.shape[2]))
+            for total, counts in zip(totals, cells, strict=True):
+                np.add.at(total, self.table.period, counts)
+            found.append(overdispersion(totals[0].T, totals[1].T, observed.shape[2]))
+        return max(found, key=lambda each: each[0] if math.isfinite(each[1]) else 0)
+
+    def run(self) -> Mode:
+        x = self.start
+        _, _, known, _ = self.evaluate(x)
+        information, size = self.information(x, known), self.size
+        parameters = 0.0
+        for _ in range(MOST_ROUNDS):
+            x = self.descend(x, information, self.penalty())
+            value, gradient, expected, at_large = self.evaluate(x)
+            change = np.sum(np.abs(expected - known)) / expected.sum()
+            steady = self.tune_dispersion(expected, parameters)
+            if self.size != size:
+                value, gradient, *_ = self.evaluate(x)
+            if change > STALE or self.size != size:
+                information, known, size = self.information(x, expected), expected, self.size
+            parameters, same = self.tune_priors(x, gradient, information)
+            penalty = self.penalty()
+            slope = gradient / self.c_hat + penalty @ (x - self.start)
+            factor = linalg.cho_factor(information / self.c_hat + penalty, check_finite=False)
+            left = slope @ linalg.cho_solve(factor, slope) / 2
+            if DEBUG: print(f"{value:.2f} change {change:.3f} left {left:.4f} edf {parameters:.1f} c {self.c_hat:.2f} size {self.size:.3g}", [round(float(sd),3) for p,sd in zip(self.priors,self.sd) if p.name], self.evaluations, round(__import__('time').process_time(),1),flush=True)
+            if steady and same and left < SETTLED:
+                break
+        else:
+            raise NotConverged(
+                f"the search had not settled after {MOST_ROUNDS} rounds. Try a simpler model, or set M or biomass_sigma"
+            )
+        if known is not expected:
+            information = self.information(x, expected)
+        factor = linalg.cholesky(information / self.c_hat + penalty, lower=True)
+        root = linalg.lapack.dtrtri(factor, lower=True)[0]
+        objective = value / self.c_hat + (x - self.start) @ (penalty @ (x - self.start)) / 2
+        diagnostics = {"parameters": parameters, "evaluations": self.evaluations}
+        diagnostics |= {prior.name: float(sd) for prior, sd in zip(self.priors, self.sd, strict=True) if prior.name}
+        if self.likelihood == "negative_binomial":
+            diagnostics["dispersion"] = min(self.size, POISSON_LIMIT)
+        else:
+            diagnostics |= {"c_hat": self.c_hat, "df": self.df}
+        df = self.df if self.c_hat > 1 else math.inf
+        return Mode(x, root, objective, expected, at_large, self.size, self.c_hat, df, diagnostics)
+
+
+DEBUG = bool(__import__("os").environ.get("STDEBUG"))
+
+
+def _likeliest_size(observed: Floats, expected: Floats) -> float:
+    seen, mean, others = observed[observed > 0], expected[observed > 0], expected[(observed == 0) & (expected > 0)]
+
+    def objective(log_size: float) -> float:
+        size = math.exp(log_size)
+        rising = special.gammaln(seen + size) - special.gammaln(size) - seen * log_size
+        return float(np.sum((seen + size) * np.log1p(mean / size) - rising) + size * np.log1p(others / size).sum())
+
+    bounds = math.log(0.01), math.log(POISSON_LIMIT)
+    return math.exp(optimize.minimize_scalar(objective, bounds=bounds, options={"xatol": 0.005}).x)
