@@ -12,6 +12,7 @@ from simtest.toolkit import Floats, Integers, Mask, Notes, Rows, TagTable, summe
 from .settings import StructuredAttritionSettings
 
 CLASS_RATIO = 1.15  # of a length class's ends
+RARE = 1e-4  # share of all fish, under which a group's length class joins the next
 NEARLY_ALL = 0.995  # of the returns
 NEARLY_GROWN = 0.98  # share of Linf, beyond which a length says nothing of age
 
@@ -59,14 +60,16 @@ def read_cohorts(
         return np.nan_to_num(np.floor(scaled + 1e-9), nan=-1).astype(np.int64)
 
     own, theirs = ("length_cm", "length_release_cm") if by_length else ("age", "age_release")
-    size_class, programmes = classes(releases[own]), releases.names("programme")
+    programmes = releases.names("programme")
     splits = {
         "region": (home, origin),
         "programme": (releases.positions("programme", programmes), recaptures.positions("programme", programmes)),
-        "size": (size_class, classes(recaptures[theirs])),
+        "size": (classes(releases[own]), classes(recaptures[theirs])),
     }
     cohort, of_recapture = np.where(count > 0, table.release_group, -1), table.recapture_group
     for name, codes in splits.items():
+        if name == "size" and by_length and not s.length_class:
+            codes = _joined(count, cohort, of_recapture, *codes)
         cohort, of_recapture, whole = _split(cohort, of_recapture, *codes)
         if whole:
             notes.append(f"{whole} groups are not split by {name} at release, which some of their returns lack.")
@@ -95,7 +98,7 @@ def read_cohorts(
     fine = np.unique((size(age[known]) * 40).round(), return_inverse=True)[1]
     shares = np.bincount(fine, count[known])
     ages = np.bincount(fine, (count * age)[known]) / shares
-    varied = len(np.unique(size_class[row][fish > 0])) > 1 and np.ptp(size(start)) > 0.05
+    varied = np.ptp(size(start)) > 0.05
     if not varied and not (s.selectivity and (s.M_curve or s.M is not None)):
         notes.append("The cohorts are of one size, so the data cannot separate selectivity from M at size.")
     age = start[:, None] + at_liberty
@@ -122,6 +125,21 @@ def _say_growth(data: Observations, s: StructuredAttritionSettings, used: bool, 
         s.check_growth(data, notes)
     for name in () if used else ("Linf", "L0", "K", "shape", "rmax", "k"):
         notes.assume(name, None)
+
+
+def _joined(
+    count: Floats, cohort: Integers, of_recapture: Integers, own: Integers, theirs: Integers
+) -> tuple[Integers, Integers]:
+    """Each cohort's classes, with rare ones joined. In a great programme they are half of them, and tell nothing."""
+    measured = (cohort >= 0) & (own >= 0)
+    shape = int(cohort.max()) + 1, int(max(own.max(), theirs.max(initial=0))) + 1
+    fish = summed(count[measured], (cohort[measured], own[measured]), shape)
+    fewest, to_come = RARE * count.sum(), fish[:, ::-1].cumsum(axis=1)[:, ::-1]
+    joined, held = np.zeros(shape, np.int64), fish[:, 0]
+    for k in range(1, shape[1]):
+        full = (held >= fewest) & (to_come[:, k] >= fewest) & (fish[:, k] > 0)
+        joined[:, k], held = joined[:, k - 1] + full, fish[:, k] + held * ~full
+    return np.where(own >= 0, joined[cohort, own], -1), np.where(theirs >= 0, joined[of_recapture, theirs], -1)
 
 
 def _split(cohort: Integers, of_recapture: Integers, own: Integers, theirs: Integers) -> tuple[Integers, Integers, int]:

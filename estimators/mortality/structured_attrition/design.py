@@ -17,7 +17,9 @@ from .settings import StructuredAttritionSettings
 VAGUE = 4.0  # SD of the log of a rate about its first guess, which only keeps it finite
 FLEET_SD = 1.5  # of the log of a fleet's selectivity at the tagged sizes
 AVAILABILITY_SD = 2.0  # of its log
-SLOPE_SD = 2.0  # of the change in a log rate from one knot to the next
+# SD of the change in the log from one knot to the next, and the greatest SD of the change in that. Selectivity
+# can rise a hundredfold with size, but M differs only a few fold.
+SHAPE_SD = {"selectivity": (2.0, 3.0), "M": (0.5, 0.3)}
 SELECTIVITY_KNOTS, M_KNOTS, MOVEMENT_KNOTS = 6, 4, 3
 WALK_MONTHS = 3  # least time between the knots of the biomass
 MOST_PARAMETERS = 5000
@@ -25,12 +27,13 @@ MOST_PARAMETERS = 5000
 
 @dataclass(frozen=True)
 class Prior:
-    """`contrasts @ (parameter - start)` is normal about 0. Where it has a `name`, the SD is estimated."""
+    """`contrasts @ (parameter - start)` is normal about 0. Where it has a `name`, the SD is estimated, up to `most`."""
 
     parameter: str
     contrasts: Floats
     sd: float = 1.0
     name: str = ""
+    most: float = 3.0
 
 
 @dataclass(frozen=True)
@@ -97,9 +100,10 @@ class Design:
 
     def smooth(self, name: str, rows: int, knots: int, skip: int = 0) -> None:
         """Each row of a parameter bends as much as the data show, about a power of size."""
-        for order, sd, title in ((1, SLOPE_SD, ""), (2, 0.5, f"{name}_sigma")):
+        slope, bend = SHAPE_SD[name]
+        for order, sd, title in ((1, slope, ""), (2, 0.3, f"{name}_sigma")):
             steps = np.pad(np.diff(np.eye(knots), order, axis=0)[:, 1:], ((0, 0), (skip, 0)))
-            self.priors.append(Prior(name, np.kron(np.eye(rows), steps), sd, title))
+            self.priors.append(Prior(name, np.kron(np.eye(rows), steps), sd, title, bend))
 
 
 def _straight(at: Floats, knots: Floats) -> Floats:

@@ -30,7 +30,9 @@ def fitted_returns(results: Results) -> pd.DataFrame:
     used = totals[1] > 0
     observed, fitted, variance = totals[:, used]
     months = (table.edges[table.period] - table.edges[table.release_period, None])[used]
-    series = np.array(table.groups, dtype=object)[np.nonzero(used)[0]]
+    # An assessment numbers its groups, regions and fleets alike.
+    prefix = "group " * bool({*results.layout.regions, *results.layout.fleets} & {*table.groups})
+    series = np.array([prefix + name for name in table.groups], dtype=object)[np.nonzero(used)[0]]
     residual = (observed - fitted) / np.sqrt(variance)
     return fitted_table(
         "Months at liberty", months, "Recaptures", observed, fitted, residual, series, variance=variance, counts=True

@@ -15,16 +15,17 @@ from scipy import linalg, optimize, sparse, special
 
 from simtest import NotConverged
 from simtest.engine import POISSON_LIMIT, Array, Arrays, compiled, padded_size
-from simtest.toolkit import Floats, TagTable, overdispersion
+from simtest.toolkit import Floats, Integers, TagTable, overdispersion
 
 from .design import Design
 from .model import TINY, expected_returns, nll
 
-CHUNK = 16  # cohorts whose slopes are held at once
-SD_RANGE = 0.02, 3.0
-MOST_ROUNDS, STEPS_A_ROUND = 40, 30
+HELD = 300_000  # slopes that are worked out at once, so that they stay in the processor's cache
+SAMPLE = 200  # cohorts whose information guides the search
+LEAST_SD = 0.02
+MOST_ROUNDS, STEPS_A_ROUND = 60, 15
 SETTLED = 1e-3  # gain in the objective that is left
-STALE = 0.1  # mean change in the log of expected returns, after which the information is worked out again
+STALE = 0.2  # mean relative change in the expected returns, after which the information is worked out again
 NO_OVERDISPERSION = 1e12  # as the negative binomial's size
 
 
@@ -76,8 +77,7 @@ class Search:
         self.start = np.concatenate([values.ravel() for values in design.start.values()])
         self.index = {k: v.astype(np.int64) for k, v in unpacked(np.arange(len(self.start)) * 1.0, design.start).items()}
         self.count = len(design.group)
-        padded = CHUNK * padded_size(math.ceil(self.count / CHUNK), steps=4) if self.count > CHUNK else CHUNK
-        rows = np.minimum(np.arange(padded), self.count - 1)
+        rows = np.minimum(np.arange(padded_size(self.count, steps=4)), self.count - 1)
         self.cohorts = {k: v[rows] for k, v in (design.cohorts | {"window": design.window, "group": design.group}).items()}
         for name in ("observed", "fitted"):
             self.cohorts[name][self.count :] = 0
@@ -101,29 +101,30 @@ class Search:
         gradient = np.concatenate([np.ravel(slope[name]) for name in p])
         return float(value), gradient, np.asarray(expected[: self.count]), np.asarray(at_large[: self.count])
 
-    def information(self, x: Floats, expected: Floats) -> Floats:
+    def information(self, x: Floats, expected: Floats, sample: int) -> Floats:
+        """From about `sample` cohorts at most, drawn in proportion to their returns and weighted to match."""
         p, index, design = unpacked(x, self.design.start), self.index, self.design
+        returns = expected.sum(axis=(1, 2))
+        chance = np.minimum(sample * returns / returns.sum(), 1) if self.count > sample else 1.0 * (returns > 0)
+        drawn = np.flatnonzero(np.diff(np.floor(np.cumsum(chance) + 0.5), prepend=0))
+        variance = (expected + expected**2 / self.size + TINY)[drawn] * chance[drawn, None, None]
 
-        def met(cohort: int) -> dict[str, np.ndarray]:
-            group = design.group[cohort]
-            own = {"walk": index["walk"][design.window[cohort]], "availability": index["availability"][group : group + 1]}
-            return index | own
+        def met(cohort: int) -> dict[str, Integers]:
+            group, window = design.group[cohort], design.window[cohort]
+            return index | {"walk": index["walk"][window], "availability": index["availability"][group : group + 1]}
 
-        def places(cohort: int) -> bytes:
-            return np.concatenate([where.ravel() for where in met(cohort).values()]).tobytes()
-
-        directions = unpacked(np.eye(sum(where.size for where in met(0).values())), met(0))
-        weights = np.zeros(self.cohorts["observed"].shape)
-        weights[: self.count] = (expected + expected**2 / self.size + TINY) ** -0.5
+        places = [np.concatenate([each.ravel() for each in met(cohort).values()]) for cohort in drawn]
+        directions = unpacked(np.eye(len(places[0])), met(0))
+        size = 2 ** int(np.clip(math.log2(HELD / (len(places[0]) * expected[0].size)), 1, 5))
         total = np.zeros((len(x), len(x)))
-        for first in range(0, self.count, CHUNK):
-            rows = slice(first, first + CHUNK)
-            chunk = {name: values[rows] for name, values in self.cohorts.items()}
-            slopes = np.asarray(_slopes(p, design.model, chunk, directions, weights[rows]))
-            for key, run in groupby(range(first, min(first + CHUNK, self.count)), places):
-                alike, where = list(run), np.frombuffer(key, np.int64)
-                own = slopes[:, alike[0] - first : alike[-1] + 1 - first].reshape(len(where), -1)
-                total[np.ix_(where, where)] += own @ own.T
+        for first in range(0, len(drawn), size):
+            some = np.minimum(np.arange(first, first + size), len(drawn) - 1)
+            chunk = {name: values[drawn[some]] for name, values in self.cohorts.items()}
+            slopes = np.asarray(_slopes(p, design.model, chunk, directions, variance[some] ** -0.5))
+            for _, run in groupby(range(first, some[-1] + 1), lambda k: places[k].tobytes()):
+                alike = list(run)
+                own = slopes[:, alike[0] - first : alike[-1] + 1 - first].reshape(len(slopes), -1)
+                total[np.ix_(places[alike[0]], places[alike[0]])] += own @ own.T
         return total
 
     def descend(self, x: Floats, information: Floats, penalty: sparse.csr_array) -> Floats:
@@ -158,7 +159,7 @@ class Search:
             for k in free:
                 rows, sd = self.contrasts[k], self.sd[k]
                 used = max(rows.shape[0] - (rows.T @ rows).multiply(covariance).sum() / sd**2, 1e-6)
-                proposed[k] = np.clip(math.sqrt(np.sum((rows @ mode) ** 2) / used), *SD_RANGE)
+                proposed[k] = np.clip(math.sqrt(np.sum((rows @ mode) ** 2) / used), LEAST_SD, self.priors[k].most)
                 gain += used * math.log(proposed[k] / sd) ** 2
             if gain < 10 * SETTLED:
                 break
@@ -199,34 +200,33 @@ class Search:
         return max(found, key=lambda each: each[0] if math.isfinite(each[1]) else 0)
 
     def run(self) -> Mode:
-        x = self.start
-        _, _, known, _ = self.evaluate(x)
-        information, size = self.information(x, known), self.size
-        parameters = 0.0
+        x, sample, parameters = self.start, SAMPLE, 0.0
+        known = self.evaluate(x)[2]
+        information = self.information(x, known, sample)
         for _ in range(MOST_ROUNDS):
-            x = self.descend(x, information, self.penalty())
+            x, size = self.descend(x, information, self.penalty()), self.size
             value, gradient, expected, at_large = self.evaluate(x)
-            change = np.sum(np.abs(expected - known)) / expected.sum()
             steady = self.tune_dispersion(expected, parameters)
             if self.size != size:
                 value, gradient, *_ = self.evaluate(x)
-            if change > STALE or self.size != size:
-                information, known, size = self.information(x, expected), expected, self.size
+            change = np.sum(np.abs(expected - known)) / expected.sum()
+            # Near the mode it is worked out from every cohort, and then kept more closely up to date.
+            whole = sample < self.count and steady and change < STALE
+            if whole or change > (STALE if sample < self.count else STALE / 4) or self.size != size:
+                sample = self.count if whole else sample
+                information, known = self.information(x, expected, sample), expected
             parameters, same = self.tune_priors(x, gradient, information)
             penalty = self.penalty()
             slope = gradient / self.c_hat + penalty @ (x - self.start)
-            factor = linalg.cho_factor(information / self.c_hat + penalty, check_finite=False)
-            left = slope @ linalg.cho_solve(factor, slope) / 2
-            if DEBUG: print(f"{value:.2f} change {change:.3f} left {left:.4f} edf {parameters:.1f} c {self.c_hat:.2f} size {self.size:.3g}", [round(float(sd),3) for p,sd in zip(self.priors,self.sd) if p.name], self.evaluations, round(__import__('time').process_time(),1),flush=True)
-            if steady and same and left < SETTLED:
+            factor = linalg.cholesky(information / self.c_hat + penalty, lower=True, check_finite=False)
+            left = slope @ linalg.cho_solve((factor, True), slope) / 2
+            if DEBUG: print(f"{value:.2f} {sample} change {change:.3f} left {left:.4f} edf {parameters:.1f} c {self.c_hat:.2f} size {self.size:.3g}", [round(float(sd),3) for p,sd in zip(self.priors,self.sd) if p.name], self.evaluations, round(__import__('time').process_time(),1),flush=True)
+            if steady and same and left < SETTLED and sample >= self.count:
                 break
         else:
             raise NotConverged(
                 f"the search had not settled after {MOST_ROUNDS} rounds. Try a simpler model, or set M or biomass_sigma"
             )
-        if known is not expected:
-            information = self.information(x, expected)
-        factor = linalg.cholesky(information / self.c_hat + penalty, lower=True)
         root = linalg.lapack.dtrtri(factor, lower=True)[0]
         objective = value / self.c_hat + (x - self.start) @ (penalty @ (x - self.start)) / 2
         diagnostics = {"parameters": parameters, "evaluations": self.evaluations}
