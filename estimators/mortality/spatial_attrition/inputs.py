@@ -8,7 +8,19 @@ from pydantic import Field
 
 from simtest import InputError, NoData, NotIdentifiable, Observations, setting
 from simtest.engine import Arrays, Parameter, padded, padded_size
-from simtest.toolkit import Floats, Integers, Mask, Name, Notes, Rows, TagSettings, TagTable, label, movement_steps, summed
+from simtest.toolkit import (
+    Floats,
+    Integers,
+    Mask,
+    Name,
+    Notes,
+    Rows,
+    TagSettings,
+    TagTable,
+    label,
+    movement_steps,
+    summed,
+)
 from simtest.units import Duration, Rate
 
 COLUMNS = {"catch": "catch_t", "effort": "effort"}
@@ -26,7 +38,9 @@ class SpatialAttritionSettings(TagSettings):
         {}, "Relative numbers of fish in the regions, for the whole stock's F"
     )
     timing: Literal["continuous", "month_start", "month_end"] = setting(
-        "continuous", "When fish move: at any time, or only at the start or the end of each period", assumed=True
+        "continuous",
+        "When fish move: at any time, or only at the start or the end of each period",
+        assumed=True,
     )
     follow_up: Duration | None = setting(
         "24 months", "Time modelled, from and including the month of release", gt=0

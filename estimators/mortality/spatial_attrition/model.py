@@ -27,7 +27,9 @@ def expected_recaptures(p: Arrays, data: Arrays) -> Array:
 
     at_large, early = project_tags(data["released"], data["early"], rates)
     later = project_tags(at_large, data["later"], rates)[1]
-    return p["F_level"] * jnp.concatenate([early * data["early"]["fishing"], later * data["later"]["fishing"]])
+    return p["F_level"] * jnp.concatenate(
+        [early * data["early"]["fishing"], later * data["later"]["fishing"]]
+    )
 
 
 def nll(p: Arrays, data: Arrays) -> Array:

@@ -40,12 +40,16 @@ def structured_attrition(data: Observations, settings: StructuredAttritionSettin
     notes = Notes()
     layout = read_layout(data, settings, notes)
     if settings.likelihood == "conditional" and len(layout.regions) == 1:
-        raise InputError("structured-attrition: likelihood: 'conditional' gives only movement, which needs regions")
+        raise InputError(
+            "structured-attrition: likelihood: 'conditional' gives only movement, which needs regions"
+        )
     changes = {"follow_up": settings.follow_up or follow_up(data)}
     notes.assume("follow_up", changes["follow_up"], "year")
     if layout.fleets != [""]:
         changes["reporting"] = 1.0  # each fleet's rate is in the model, so no return is weighted
-    table = tabulate_tags(data, settings.model_copy(update=changes), notes, intervals=settings.interval_months)
+    table = tabulate_tags(
+        data, settings.model_copy(update=changes), notes, intervals=settings.interval_months
+    )
     cohorts = read_cohorts(data, table, layout.regions, settings, notes)
     fisheries = read_fisheries(data, table, layout, cohorts, settings, notes)
     reporting = read_reporting(data, layout.fleets, cohorts, table.reporting, settings, notes)

@@ -63,7 +63,10 @@ def read_cohorts(
     programmes = releases.names("programme")
     splits = {
         "region": (home, origin),
-        "programme": (releases.positions("programme", programmes), recaptures.positions("programme", programmes)),
+        "programme": (
+            releases.positions("programme", programmes),
+            recaptures.positions("programme", programmes),
+        ),
         "size": (classes(releases[own]), classes(recaptures[theirs])),
     }
     cohort, of_recapture = np.where(count > 0, table.release_group, -1), table.recapture_group
@@ -72,7 +75,9 @@ def read_cohorts(
             codes = _joined(count, cohort, of_recapture, *codes)
         cohort, of_recapture, whole = _split(cohort, of_recapture, *codes)
         if whole:
-            notes.append(f"{whole} groups are not split by {name} at release, which some of their returns lack.")
+            notes.append(
+                f"{whole} groups are not split by {name} at release, which some of their returns lack."
+            )
     used, number = np.flatnonzero(cohort >= 0), int(cohort.max()) + 1
     row = used[np.unique(cohort[used], return_index=True)[1]]
     group = table.release_group[row]
@@ -84,7 +89,9 @@ def read_cohorts(
         if s.M_curve in ("lorenzen", "smooth") or s.selectivity == "smooth" or "age" in s.movement_by:
             raise InputError(f"{data.place('releases')}: rates by size or age need length_cm or age")
         none = np.zeros(table.years[group].shape)
-        return Cohorts(group, released, row, of_recapture, none, np.zeros(1), np.ones(1), np.zeros_like, False, False)
+        return Cohorts(
+            group, released, row, of_recapture, none, np.zeros(1), np.ones(1), np.zeros_like, False, False
+        )
 
     if unknown := count[~known].sum():
         notes.append(f"Took {unknown:g} fish of unknown size to be as old as their cohort, or as all others.")
@@ -102,7 +109,9 @@ def read_cohorts(
     if not varied and not (s.selectivity and (s.M_curve or s.M is not None)):
         notes.append("The cohorts are of one size, so the data cannot separate selectivity from M at size.")
     age = start[:, None] + at_liberty
-    return Cohorts(group, released, row, of_recapture, age, ages, shares / shares.sum(), size, True, bool(varied))
+    return Cohorts(
+        group, released, row, of_recapture, age, ages, shares / shares.sum(), size, True, bool(varied)
+    )
 
 
 def _release_ages(
@@ -116,7 +125,9 @@ def _release_ages(
     curve = s.length(ages)
     longest = NEARLY_GROWN * curve[-1]
     if beyond := count[(length > longest) | (length < s.L0)].sum():
-        notes.append(f"{beyond:g} fish are beyond the growth curve's {s.L0:.3g} to {longest:.3g} cm, and count as at its ends.")
+        notes.append(
+            f"{beyond:g} fish are beyond the growth curve's {s.L0:.3g} to {longest:.3g} cm, and count as at its ends."
+        )
     return np.interp(np.minimum(length, longest), curve, ages), True
 
 
@@ -139,10 +150,14 @@ def _joined(
     for k in range(1, shape[1]):
         full = (held >= fewest) & (to_come[:, k] >= fewest) & (fish[:, k] > 0)
         joined[:, k], held = joined[:, k - 1] + full, fish[:, k] + held * ~full
-    return np.where(own >= 0, joined[cohort, own], -1), np.where(theirs >= 0, joined[of_recapture, theirs], -1)
+    return np.where(own >= 0, joined[cohort, own], -1), np.where(
+        theirs >= 0, joined[of_recapture, theirs], -1
+    )
 
 
-def _split(cohort: Integers, of_recapture: Integers, own: Integers, theirs: Integers) -> tuple[Integers, Integers, int]:
+def _split(
+    cohort: Integers, of_recapture: Integers, own: Integers, theirs: Integers
+) -> tuple[Integers, Integers, int]:
     """Split each cohort by a code, if all its returns have one of its releases' codes. Count those left whole."""
     codes = int(max(own.max(), theirs.max(initial=0))) + 2
     freed: Mask = cohort >= 0
@@ -151,7 +166,8 @@ def _split(cohort: Integers, of_recapture: Integers, own: Integers, theirs: Inte
     whole = np.bincount(of_recapture[stray], minlength=cohort.max() + 1) > 0
     several = np.bincount(keys // codes) > 1
     own_key, their_key = (
-        parent * codes + np.where(whole[parent], 0, code + 1) for parent, code in ((cohort, own), (of_recapture, theirs))
+        parent * codes + np.where(whole[parent], 0, code + 1)
+        for parent, code in ((cohort, own), (of_recapture, theirs))
     )
     keys = np.unique(own_key[freed])
     return (

@@ -17,9 +17,9 @@ from .settings import StructuredAttritionSettings
 VAGUE = 4.0  # SD of the log of a rate about its first guess, which only keeps it finite
 FLEET_SD = 1.5  # of the log of a fleet's selectivity at the tagged sizes
 AVAILABILITY_SD = 2.0  # of its log
-# SD of the change in the log from one knot to the next, and the greatest SD of the change in that. Selectivity
-# can rise a hundredfold with size, but M differs only a few fold.
-SHAPE_SD = {"selectivity": (2.0, 3.0), "M": (0.5, 0.3)}
+# SDs of the first, second and third differences of the log between knots. The last is estimated, up to this value.
+# So selectivity, which can rise a hundredfold, is drawn to a bell, and M, which differs a few fold, to a power of size.
+SHAPE_SD = {"selectivity": (2.0, 1.0, 3.0), "M": (0.5, 0.3)}
 SELECTIVITY_KNOTS, M_KNOTS, MOVEMENT_KNOTS = 6, 4, 3
 WALK_MONTHS = 3  # least time between the knots of the biomass
 MOST_PARAMETERS = 5000
@@ -56,7 +56,11 @@ class Curves:
         return (self.spline(age, knots) - usual)[..., 1:]
 
     def on_selectivity(self, age: Floats) -> Floats:
-        return self._centred(age, SELECTIVITY_KNOTS) if self.selectivity == "smooth" else np.zeros((*age.shape, 0))
+        return (
+            self._centred(age, SELECTIVITY_KNOTS)
+            if self.selectivity == "smooth"
+            else np.zeros((*age.shape, 0))
+        )
 
     def on_M(self, age: Floats) -> Floats:
         level = np.ones((*age.shape, int(self.M_curve != "given")))
@@ -99,11 +103,12 @@ class Design:
             self.priors.append(Prior(name, np.diag(1 / np.broadcast_to(sd, start.shape).ravel())))
 
     def smooth(self, name: str, rows: int, knots: int, skip: int = 0) -> None:
-        """Each row of a parameter bends as much as the data show, about a power of size."""
-        slope, bend = SHAPE_SD[name]
-        for order, sd, title in ((1, slope, ""), (2, 0.3, f"{name}_sigma")):
+        """Each row of a parameter bends as much as the data show."""
+        for order, sd in enumerate(SHAPE_SD[name], 1):
             steps = np.pad(np.diff(np.eye(knots), order, axis=0)[:, 1:], ((0, 0), (skip, 0)))
-            self.priors.append(Prior(name, np.kron(np.eye(rows), steps), sd, title, bend))
+            prior = Prior(name, np.kron(np.eye(rows), steps), sd)
+            last = order == len(SHAPE_SD[name])
+            self.priors.append(replace(prior, sd=0.3, name=f"{name}_sigma", most=sd) if last else prior)
 
 
 def _straight(at: Floats, knots: Floats) -> Floats:
@@ -132,7 +137,9 @@ def lay_out(
     # First guesses, from the mean time at liberty and the share returned.
     returns, middle = design.cohorts["observed"].sum(axis=2), table.at_liberty[cohorts.group, 1:] - years / 2
     Z = returns.sum() / np.sum(returns * middle)
-    exposed = cohorts.released.sum(axis=1) @ np.sum(np.exp(-Z * middle) * years * design.cohorts["fitted"].any(2), 1)
+    exposed = cohorts.released.sum(axis=1) @ np.sum(
+        np.exp(-Z * middle) * years * design.cohorts["fitted"].any(2), 1
+    )
     F = min(returns.sum() / exposed / 0.7, Z)
     _add_fishing(design, table, layout, fisheries, F, s)
     _add_walk(design, table, layout, s)
@@ -164,7 +171,9 @@ def _curves(cohorts: Cohorts, fisheries: Fisheries, s: StructuredAttritionSettin
     notes.assume("M_curve", None if M_curve == "given" else M_curve)
     released, returned = cohorts.size(cohorts.tagged_ages), cohorts.size(cohorts.age).ravel()
     low = np.quantile(released, 1 - NEARLY_ALL, weights=cohorts.tagged_shares, method="inverted_cdf")
-    high = np.quantile(returned, NEARLY_ALL, weights=fisheries.returns.sum(axis=2).ravel(), method="inverted_cdf")
+    high = np.quantile(
+        returned, NEARLY_ALL, weights=fisheries.returns.sum(axis=2).ravel(), method="inverted_cdf"
+    )
     return Curves(cohorts, (float(low), float(max(high, low + 0.1))), selectivity, M_curve, s)
 
 
@@ -180,7 +189,9 @@ def _add_tag_loss(design: Design, table: TagTable, s: StructuredAttritionSetting
     slopes = [np.zeros((*table.log_kept.shape, 0))]
     for name, sd in s.tag_loss_sd.items():
         moved = s.model_copy(update={name: getattr(s, name) + 1e-6 * sd})
-        slopes.append(1e6 * (moved.log_kept(table.at_liberty, table.double_share) - table.log_kept)[..., None])
+        slopes.append(
+            1e6 * (moved.log_kept(table.at_liberty, table.double_share) - table.log_kept)[..., None]
+        )
     design.cohorts["log_kept"] = table.log_kept[design.group]
     design.cohorts["on_tag_loss"] = np.concatenate(slopes, axis=-1)[design.group]
     design.add("tag_loss", np.zeros(len(s.tag_loss_sd)), 1.0)
@@ -205,7 +216,9 @@ def _add_movement(design: Design, table: TagTable, linked: Mask, s: StructuredAt
     # The lengths of the last two are what counts, since compiled code knows only shapes.
     design.model |= {"flows": flows, "regimes": regimes, "steps": np.zeros(steps)}
     design.model["moves_per_step"] = np.zeros(8 if steps > 1 else 1)
-    shares = movement_steps((table.years[design.group] / length).T, s.timing if linked.any() else "month_end", steps)
+    shares = movement_steps(
+        (table.years[design.group] / length).T, s.timing if linked.any() else "month_end", steps
+    )
     design.cohorts |= {name: np.moveaxis(values, -1, 0) for name, values in shares.items()}
     season = np.eye(seasons)[table.edges[period] % 12 // 3 % seasons]
     design.cohorts["regime"] = design.curves.regime(design.curves.cohorts.age, season)
@@ -220,7 +233,12 @@ def _add_movement(design: Design, table: TagTable, linked: Mask, s: StructuredAt
 
 
 def _add_returns(
-    design: Design, table: TagTable, fisheries: Fisheries, linked: Mask, s: StructuredAttritionSettings, notes: Notes
+    design: Design,
+    table: TagTable,
+    fisheries: Fisheries,
+    linked: Mask,
+    s: StructuredAttritionSettings,
+    notes: Notes,
 ) -> None:
     """Which returns are fitted, and which are taken off the tags at large."""
     cohorts, group, in_pool = design.cohorts, design.group, np.eye(fisheries.pool.max() + 1)[fisheries.pool]
@@ -262,10 +280,18 @@ def _within_reach(home: Mask, linked: Mask, lags: int, timing: str) -> Mask:
 
 
 def _add_fishing(
-    design: Design, table: TagTable, layout: Layout, fisheries: Fisheries, F: float, s: StructuredAttritionSettings
+    design: Design,
+    table: TagTable,
+    layout: Layout,
+    fisheries: Fisheries,
+    F: float,
+    s: StructuredAttritionSettings,
 ) -> None:
     """Catch has a level for each region, which is its biomass. Otherwise each fishery has its own."""
-    in_region, selects = design.model["in_region"], np.eye(fisheries.selectivity.max() + 1)[fisheries.selectivity]
+    in_region, selects = (
+        design.model["in_region"],
+        np.eye(fisheries.selectivity.max() + 1)[fisheries.selectivity],
+    )
     usual = fisheries.fishing[fisheries.known].mean(axis=0)
     smooth = design.curves.selectivity == "smooth"
     if layout.follows == "catch":
@@ -301,7 +327,9 @@ def _add_walk(design: Design, table: TagTable, layout: Layout, s: StructuredAttr
     design.on_walk = _straight(middle, knots) if len(knots) else np.zeros((table.periods, 0))
     period, met = table.period[design.group], design.on_walk > 0
     first = np.array([np.argmax(row) if row.any() else 0 for row in met])
-    width = min(len(knots), int((first[period[:, -1]] - first[period[:, 0]]).max()) + 1 + (len(knots) < table.periods))
+    width = min(
+        len(knots), int((first[period[:, -1]] - first[period[:, 0]]).max()) + 1 + (len(knots) < table.periods)
+    )
     design.window = np.minimum(first[period[:, 0]], len(knots) - width)[:, None] + np.arange(width)
     design.cohorts["on_walk"] = design.on_walk[period[..., None], design.window[:, None]]
     design.add("walk", np.zeros((len(knots), len(regions))), VAGUE if layout.follows == "period" else None)

@@ -44,7 +44,9 @@ def read_layout(data: Observations, s: StructuredAttritionSettings, notes: Notes
     logged = Rows(data, "catch_effort", notes) if len(data.catch_effort) else no_rows
     regions = [""]
     if releases.named("region") and recaptures.named("region"):
-        regions = sorted({name for rows in (releases, recaptures, logged) for name in rows.names("region")} - {""})
+        regions = sorted(
+            {name for rows in (releases, recaptures, logged) for name in rows.names("region")} - {""}
+        )
     if len(regions) > MOST_REGIONS:
         raise InputError(
             f"{data.place('releases')}: there are {len(regions)} regions, and the limit is {MOST_REGIONS}; merge some"
@@ -52,7 +54,8 @@ def read_layout(data: Observations, s: StructuredAttritionSettings, notes: Notes
     given = [
         name
         for name, columns in (("catch", ("catch_t", "catch_fish")), ("effort", ("effort",)))
-        if any((logged[column] > 0).any() for column in columns) and (len(regions) == 1 or logged.named("region"))
+        if any((logged[column] > 0).any() for column in columns)
+        and (len(regions) == 1 or logged.named("region"))
     ]
     follows = s.follows or next(iter(given), "period")
     if follows not in (*given, "period"):
@@ -80,7 +83,12 @@ def _places(rows: Rows, layout: Layout) -> tuple[Integers, Integers]:
 
 
 def read_fisheries(
-    data: Observations, table: TagTable, layout: Layout, cohorts: Cohorts, s: StructuredAttritionSettings, notes: Notes
+    data: Observations,
+    table: TagTable,
+    layout: Layout,
+    cohorts: Cohorts,
+    s: StructuredAttritionSettings,
+    notes: Notes,
 ) -> Fisheries:
     fleet, region = _places(Rows(data, "recaptures", notes), layout)
     count, kept = table.recapture_count, cohorts.of_recapture >= 0
@@ -88,7 +96,9 @@ def read_fisheries(
     if not (located := float(count[placed].sum() / count[kept].sum())):
         raise NoData("no recapture has both a region and a fleet")
     if (kept & ~placed).any():
-        notes.append(f"{1 - located:.1%} of the recaptures have no region or no fleet, and count as not reported.")
+        notes.append(
+            f"{1 - located:.1%} of the recaptures have no region or no fleet, and count as not reported."
+        )
     shape = len(layout.fleets), len(layout.regions)
     returned = summed(count[placed], (fleet[placed], region[placed]), shape) > 0
     fishing, tonnes, known = _logged(data, table, layout, cohorts, s, notes)
@@ -103,7 +113,9 @@ def read_fisheries(
             f"limit of {MOST_CELLS:,} cells; set a longer interval_months or length_class, or merge fleets"
         )
     fishery = (np.cumsum(exists) - 1).reshape(shape)[fleet[placed], region[placed]]
-    returns = summed(count[placed], (cohorts.of_recapture[placed], table.recapture_lag[placed], fishery), cells)
+    returns = summed(
+        count[placed], (cohorts.of_recapture[placed], table.recapture_lag[placed], fishery), cells
+    )
     for name in s.shared_selectivity:
         position(name, layout.fleets, "fleet", "structured-attrition: shared_selectivity")
     selectivity = _shared(layout.fleets, s.shared_selectivity or _fleet_labels(data, "selectivity"))
@@ -137,7 +149,12 @@ def _shared(fleets: list[str], labels: dict[str, str]) -> Integers:
 
 
 def _logged(
-    data: Observations, table: TagTable, layout: Layout, cohorts: Cohorts, s: StructuredAttritionSettings, notes: Notes
+    data: Observations,
+    table: TagTable,
+    layout: Layout,
+    cohorts: Cohorts,
+    s: StructuredAttritionSettings,
+    notes: Notes,
 ) -> tuple[Floats, Floats, Mask]:
     """What F follows and the tonnes caught, a year, by period, fleet and region; and the periods that have them."""
     shape = table.periods, len(layout.fleets), len(layout.regions)
@@ -153,9 +170,13 @@ def _logged(
         if in_fish := bool(counted.any()):
             weight = cohorts.tagged_shares @ s.weight(s.length(cohorts.tagged_ages))
             if not cohorts.aged and rows["catch_t"][~counted].any():
-                rows.refuse(counted, "this catch is in fish and others in tonnes, which needs sizes at release")
+                rows.refuse(
+                    counted, "this catch is in fish and others in tonnes, which needs sizes at release"
+                )
             values = np.where(counted, rows["catch_fish"] * weight / 1000, values)
-            notes.append(f"Catches in fish count at {weight:.3g} kg each for F, and are no part of the biomass.")
+            notes.append(
+                f"Catches in fish count at {weight:.3g} kg each for F, and are no part of the biomass."
+            )
         rows.refuse(np.isnan(values), f"{layout.follows} is blank")
         fishing, tonnes = (
             summed(np.nan_to_num(column) * share / table.lengths[period], (period, fleet, region), shape)
@@ -195,7 +216,9 @@ def _unlogged(data: Observations, table: TagTable, logged: float, notes: Notes) 
     return factor
 
 
-def linked_regions(data: Observations, layout: Layout, cohorts: Cohorts, fisheries: Fisheries, notes: Notes) -> Mask:
+def linked_regions(
+    data: Observations, layout: Layout, cohorts: Cohorts, fisheries: Fisheries, notes: Notes
+) -> Mask:
     """The pairs of regions, from and to, between which movement is estimated."""
     others = ~np.eye(len(layout.regions), dtype=bool)
     if len(data.neighbours) and others.any():

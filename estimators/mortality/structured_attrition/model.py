@@ -55,7 +55,10 @@ def expected_returns(p: Arrays, model: Arrays, cohorts: Arrays) -> tuple[Array, 
 
     periods = {"F": F @ model["in_region"], "other_loss": M - jnp.diff(log_kept)}
     periods |= {name: cohorts[name] for name in ("stays", "moves", "regime")}
-    periods = {name: jnp.moveaxis(values, 0, -1 if name in ("stays", "moves") else 1) for name, values in periods.items()}
+    periods = {
+        name: jnp.moveaxis(values, 0, -1 if name in ("stays", "moves") else 1)
+        for name, values in periods.items()
+    }
     tags, early, parts = cohorts["released"] * jnp.exp(log_kept[:, :1]), cohorts["unmixed"].shape[1], []
     if early:
         raising = jnp.where(reporting * model["raises"] > 0, reporting, 1)

@@ -42,7 +42,9 @@ class Results:
         best = formula(unpacked(x[None], like))
         variance = {name: np.zeros(values.shape[1:]) for name, values in best.items()}
         for first in range(0, len(x), 64):
-            for name, values in formula(unpacked(x + NUDGE * self.mode.root[first : first + 64], like)).items():
+            for name, values in formula(
+                unpacked(x + NUDGE * self.mode.root[first : first + 64], like)
+            ).items():
                 variance[name] += np.sum((values - best[name]) ** 2, axis=0)
         return {name: (values[0], np.sqrt(variance[name]) / NUDGE) for name, values in best.items()}
 
@@ -76,8 +78,15 @@ class Results:
         cohorts, step = self.design.curves.cohorts, 1.0 if self.table.lengths.max() >= 1 else 0.25
         returns = self.fisheries.returns.sum(axis=2).ravel()
         oldest = np.quantile(cohorts.age.ravel(), 0.99, weights=returns, method="inverted_cdf")
-        youngest = np.quantile(cohorts.tagged_ages, 0.01, weights=cohorts.tagged_shares, method="inverted_cdf")
-        return step * np.arange(np.ceil(youngest / step - 1e-6), np.floor(oldest / step) + 1)[: None if cohorts.aged else 0]
+        youngest = np.quantile(
+            cohorts.tagged_ages, 0.01, weights=cohorts.tagged_shares, method="inverted_cdf"
+        )
+        return (
+            step
+            * np.arange(np.ceil(youngest / step - 1e-6), np.floor(oldest / step) + 1)[
+                : None if cohorts.aged else 0
+            ]
+        )
 
     def _selectivity(self, p: Values, ages: Floats) -> Floats:
         """By fishery and age, with the fishery's level."""
@@ -94,7 +103,9 @@ class Results:
         """The regions' weights in the whole stock, by period."""
         in_region, known = self.design.model["in_region"], self.fisheries.known
         given = self.design.curves.settings.region_weights
-        fished, caught = (each[known].mean(axis=0) @ in_region for each in (self.fisheries.fishing, self.fisheries.tonnes))
+        fished, caught = (
+            each[known].mean(axis=0) @ in_region for each in (self.fisheries.fishing, self.fisheries.tonnes)
+        )
         if given or self.layout.follows == "period":
             return np.array([[[given.get(name, 1.0) for name in self.layout.regions]]])
         if self.layout.follows == "catch":
@@ -165,12 +176,16 @@ class Results:
 
         rows = self._over_time("F_mean", "F", "F_mean", "F", notes)
         if s.M is None:
-            ages = [] if self.design.curves.M_curve == "constant" else [label(age) for age in self.ages.tolist()]
+            ages = (
+                [] if self.design.curves.M_curve == "constant" else [label(age) for age in self.ages.tolist()]
+            )
             rows += self._rows("M", *(each[: 1 + len(ages)] for each in found["M"]), ["", *ages])
             rows += self._rows("Z", *found["Z"], [""])
         rows += movement + self._reporting_rows(notes)
         if self.fisheries.in_tonnes.any():
-            rows += self._over_time("exploitable_biomass", "exploitable_biomass", "mean_biomass", "biomass", notes)
+            rows += self._over_time(
+                "exploitable_biomass", "exploitable_biomass", "mean_biomass", "biomass", notes
+            )
         for row in rows:
             if row.quantity in ("M", "F_mean") and not row.label and row.se > UNKNOWN * row.estimate:
                 notes.warn(
@@ -192,7 +207,9 @@ class Results:
         wanted = self.tagged[:, None] & shown & ((value > 0) | (quantity == "F"))
         kept = wanted & (se <= UNKNOWN * value)
         if vague := int(np.sum(wanted & ~kept)):
-            notes.append(f"Left out {vague} of {wanted.sum()} values of {quantity} by period, which the tags do not tell.")
+            notes.append(
+                f"Left out {vague} of {wanted.sum()} values of {quantity} by period, which the tags do not tell."
+            )
         labels = [label(name, period) if name else period for period in self.table.labels for name in names]
         return rows + self._rows(quantity, value[kept], se[kept], list(compress(labels, kept.ravel())))
 
@@ -210,7 +227,9 @@ class Results:
     def _warn_of_regions(self, notes: Notes) -> None:
         regions, s = self.layout.regions, self.design.curves.settings
         if left_out := int(np.sum(~self.tagged)):
-            notes.append(f"F, biomass and their means leave out {left_out} periods with too few tags or no fishing data.")
+            notes.append(
+                f"F, biomass and their means leave out {left_out} periods with too few tags or no fishing data."
+            )
         if not self.seen.all():
             notes.warn(
                 "no_returns",
@@ -222,7 +241,9 @@ class Results:
             if self.layout.follows == "period":
                 notes.append("With no region_weights, the whole stock's F weights the regions equally.")
             elif self.layout.follows == "effort" and not self.fisheries.in_tonnes.any():
-                notes.append("With no catch or region_weights, the whole stock's F weights regions by 1 / catchability.")
+                notes.append(
+                    "With no catch or region_weights, the whole stock's F weights regions by 1 / catchability."
+                )
 
     def _warn_of_movement(self, notes: Notes) -> None:
         regions, released = self.layout.regions, self.design.cohorts["released"].sum(axis=0)
@@ -241,7 +262,9 @@ class Results:
                 "tags into it, and so is the region's weight in the whole stock. Set region_weights, or merge it.",
             )
 
-    def _frame(self, quantity: str, formula: Callable[[Values], Floats], **axes: Sequence[object]) -> pd.DataFrame:
+    def _frame(
+        self, quantity: str, formula: Callable[[Values], Floats], **axes: Sequence[object]
+    ) -> pd.DataFrame:
         value, se = self.with_errors(lambda p: {"": formula(p)})[""]
         rows = self._rows(quantity, value, se, [""] * value.size)
         frame = pd.DataFrame(list(product(*axes.values())), columns=list(axes))
@@ -263,7 +286,12 @@ class Results:
         """The chances in one period, by what they change with."""
         by, regions = self.design.curves.settings.movement_by, self.layout.regions
         ages = self.ages if "age" in by else np.zeros(1)
-        axes = {"season": [1, 2, 3, 4][: 4 if "season" in by else 1], "age": ages.tolist(), "from": regions, "to": regions}
+        axes = {
+            "season": [1, 2, 3, 4][: 4 if "season" in by else 1],
+            "age": ages.tolist(),
+            "from": regions,
+            "to": regions,
+        }
         middle = ages + self.table.lengths.max() / 2
         frame = self._frame("movement", lambda p: self._chances(p, middle, np.eye(len(ages))), **axes)
         return frame.drop(columns=[name for name in ("season", "age") if name not in by])

@@ -25,13 +25,20 @@ class Reporting:
 
 
 def read_reporting(
-    data: Observations, fleets: list[str], cohorts: Cohorts, common: float, s: StructuredAttritionSettings, notes: Notes
+    data: Observations,
+    fleets: list[str],
+    cohorts: Cohorts,
+    common: float,
+    s: StructuredAttritionSettings,
+    notes: Notes,
 ) -> Reporting:
     """`common` is the rate to which returns were weighted, if they are not split by fleet."""
     releases = Rows(data, "releases", notes)
     programme = releases.text("programme")[cohorts.release_row]
     if fleets != [""] and "reporting" not in s.model_fields_set and len(data.reporting_rates):
-        rate, key, mean, sd = _stated_rates(data, fleets, releases.text("group")[cohorts.release_row], s, notes)
+        rate, key, mean, sd = _stated_rates(
+            data, fleets, releases.text("group")[cohorts.release_row], s, notes
+        )
     else:
         given = common if fleets == [""] else s.reporting
         rate, key, mean, sd = _given_rates(fleets, programme, given, s)
@@ -46,7 +53,11 @@ def read_reporting(
             own = np.unique(which[alike | (programme == name), f])
             for k in own[own >= 0].tolist():
                 # Groups of one programme may differ too, and then go by the first of them.
-                group = releases.text("group")[cohorts.release_row[np.argmax(which[:, f] == k)]] if len(own) > 1 else ""
+                group = (
+                    releases.text("group")[cohorts.release_row[np.argmax(which[:, f] == k)]]
+                    if len(own) > 1
+                    else ""
+                )
                 labels[label(*filter(None, [fleet, name, group])) if fleet or name or group else ""] = k
     return Reporting(rate, which, mean[free][first], sd[free][first], labels)
 
@@ -57,10 +68,15 @@ def _on_logits(mean: Floats, sd: Floats) -> tuple[Floats, Floats]:
 
 
 def _given_rates(
-    fleets: list[str], programme: np.ndarray, given: float | Mapping[str, float] | None, s: StructuredAttritionSettings
+    fleets: list[str],
+    programme: np.ndarray,
+    given: float | Mapping[str, float] | None,
+    s: StructuredAttritionSettings,
 ) -> tuple[Floats, np.ndarray, Floats, Floats]:
     """A rate for fleet/programme goes before one for the fleet, and that before one for all."""
-    rates, sds = (each if isinstance(each, Mapping) else {"": each or 0.0} for each in (given, s.reporting_sd))
+    rates, sds = (
+        each if isinstance(each, Mapping) else {"": each or 0.0} for each in (given, s.reporting_sd)
+    )
     for name in filter(None, sds):
         position(name.partition("/")[0], fleets, "fleet", "structured-attrition: reporting_sd")
     programmes, of_cohort = np.unique(programme, return_inverse=True)
@@ -94,7 +110,9 @@ def _stated_rates(
     row[:, fleet[for_all]] = np.flatnonzero(for_all)
     row[own[for_one], fleet[for_one]] = np.flatnonzero(for_one)
     for g, f in np.argwhere(row < 0):
-        raise InputError(f"{source} has no rate for fleet {fleets[f]} and group {groups[g]}; add one, or set reporting")
+        raise InputError(
+            f"{source} has no rate for fleet {fleets[f]} and group {groups[g]}; add one, or set reporting"
+        )
     rate, shared = rows["reporting"], rows.text("shared")
     mean, sd = _on_logits(np.where(np.isnan(rows["prior_mean"]), rate, rows["prior_mean"]), rows["prior_sd"])
     sd = np.where(np.isnan(sd), rows["prior_logit_sd"], sd)
@@ -103,7 +121,9 @@ def _stated_rates(
     sd = np.where(estimated, np.nan_to_num(sd, nan=WIDEST), 0)
     key = np.where(shared == "", np.char.add("row ", np.arange(len(rows)).astype(str)), shared)
     row = row[of_cohort]
-    by_fleet = {name: float(rate[row[:, f]].mean()) for f, name in enumerate(fleets) if not sd[row[:, f]].any()}
+    by_fleet = {
+        name: float(rate[row[:, f]].mean()) for f, name in enumerate(fleets) if not sd[row[:, f]].any()
+    }
     notes.assume("reporting", by_fleet or None, source=source)
     if sd[row].any():
         notes.append(f"Reporting rates are estimated, with the priors in {source}.")

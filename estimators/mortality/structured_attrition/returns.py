@@ -23,7 +23,11 @@ MOST_OVERDRAWN = 0.05  # share of the fish released that may be in such groups w
 def fitted_returns(results: Results) -> pd.DataFrame:
     """By release group and time at liberty."""
     table, mode = results.table, results.mode
-    cells = results.design.cohorts["observed"], mode.expected, mode.c_hat * mode.expected + mode.expected**2 / mode.size
+    cells = (
+        results.design.cohorts["observed"],
+        mode.expected,
+        mode.c_hat * mode.expected + mode.expected**2 / mode.size,
+    )
     totals = np.zeros((3, *table.years.shape))
     for total, counts in zip(totals, cells, strict=True):
         np.add.at(total, results.design.group, counts.sum(axis=2))
@@ -35,7 +39,15 @@ def fitted_returns(results: Results) -> pd.DataFrame:
     series = np.array([prefix + name for name in table.groups], dtype=object)[np.nonzero(used)[0]]
     residual = (observed - fitted) / np.sqrt(variance)
     return fitted_table(
-        "Months at liberty", months, "Recaptures", observed, fitted, residual, series, variance=variance, counts=True
+        "Months at liberty",
+        months,
+        "Recaptures",
+        observed,
+        fitted,
+        residual,
+        series,
+        variance=variance,
+        counts=True,
     )
 
 
@@ -53,7 +65,10 @@ def returns_by(data: Observations, results: Results) -> pd.DataFrame:
     frames = []
     for by, (axis, name) in names.items():
         others = tuple({0, 1, 2} - {axis})
-        totals = {"observed": design.cohorts["observed"].sum(others), "fitted": results.mode.expected.sum(others)}
+        totals = {
+            "observed": design.cohorts["observed"].sum(others),
+            "fitted": results.mode.expected.sum(others),
+        }
         frames.append(pd.DataFrame({"by": by, "name": name} | totals))
     frame = pd.concat(frames).groupby(["by", "name"], sort=False, as_index=False).sum()
     return frame[(frame["name"] != "") & (frame["fitted"] > 0)].reset_index(drop=True)
@@ -62,7 +77,9 @@ def returns_by(data: Observations, results: Results) -> pd.DataFrame:
 def note_overdrawn(results: Results, notes: Notes) -> None:
     """Say if the returns of the mixing period, once raised, are more than the fish released."""
     design, cohorts = results.design, results.design.cohorts
-    estimated = np.append(expit(unpacked(results.mode.x, design.start)["reporting"]), 0)[cohorts["which_rate"]]
+    estimated = np.append(expit(unpacked(results.mode.x, design.start)["reporting"]), 0)[
+        cohorts["which_rate"]
+    ]
     reporting = (cohorts["reporting"] + estimated) * results.fisheries.located * design.model["raises"]
     removed = np.sum(cohorts["unmixed"].sum(axis=1) / np.where(reporting > 0, reporting, 1), axis=1)
     released = cohorts["released"].sum(axis=1)
@@ -84,9 +101,16 @@ def note_overdrawn(results: Results, notes: Notes) -> None:
 def plots(data: Observations, results: Results) -> dict[str, Callable[["Axes"], None]]:
     """M by age is plotted from the estimates."""
     layout, programmes = results.layout, Rows(data, "releases", []).names("programme")
-    names = {"months at liberty": 2, "fleet": len(layout.fleets), "region": len(layout.regions), "programme": len(programmes)}
+    names = {
+        "months at liberty": 2,
+        "fleet": len(layout.fleets),
+        "region": len(layout.regions),
+        "programme": len(programmes),
+    }
     found: dict[str, Callable[[Axes], None]] = {
-        f"returns_by_{by.split()[-1]}": partial(_plot_returns, data, results, by) for by, count in names.items() if count > 1
+        f"returns_by_{by.split()[-1]}": partial(_plot_returns, data, results, by)
+        for by, count in names.items()
+        if count > 1
     }
     if len(layout.regions) > 1:
         found["movement_matrix"] = partial(_plot_movement, results.found["movement"][0], layout.regions)
@@ -109,7 +133,14 @@ def _plot_movement(chances: Floats, regions: list[str], axes: "Axes") -> None:
     axes.imshow(chances, cmap="Blues", vmin=0, vmax=1, aspect="auto")
     for (origin, to), chance in np.ndenumerate(chances):
         if chance >= 0.005 and len(regions) <= 12:
-            axes.text(to, origin, f"{chance:.2f}", ha="center", va="center", color="white" if chance > 0.6 else "black")
+            axes.text(
+                to,
+                origin,
+                f"{chance:.2f}",
+                ha="center",
+                va="center",
+                color="white" if chance > 0.6 else "black",
+            )
     axes.set_xticks(range(len(regions)), regions, parse_math=False)
     axes.set_yticks(range(len(regions)), regions, parse_math=False)
     axes.set(xlabel="To", ylabel="From", title="Chance of moving in one period")

@@ -36,7 +36,9 @@ def _own(p: Arrays, cohorts: Arrays) -> Arrays:
 
 
 @compiled
-def _gradient(p: Arrays, model: Arrays, cohorts: Arrays, size: Array) -> tuple[tuple[Array, tuple[Array, Array]], Arrays]:
+def _gradient(
+    p: Arrays, model: Arrays, cohorts: Arrays, size: Array
+) -> tuple[tuple[Array, tuple[Array, Array]], Arrays]:
     return jax.value_and_grad(lambda p: nll(_own(p, cohorts), model, cohorts, size), has_aux=True)(p)
 
 
@@ -55,7 +57,9 @@ def _slopes(p: Arrays, model: Arrays, cohorts: Arrays, directions: Arrays, weigh
 def unpacked(x: Floats, like: dict[str, np.ndarray]) -> dict[str, Floats]:
     """The parameters by name, from the last axis of `x`."""
     parts = np.split(x, np.cumsum([values.size for values in like.values()])[:-1], axis=-1)
-    return {name: part.reshape(x.shape[:-1] + like[name].shape) for name, part in zip(like, parts, strict=True)}
+    return {
+        name: part.reshape(x.shape[:-1] + like[name].shape) for name, part in zip(like, parts, strict=True)
+    }
 
 
 @dataclass(frozen=True)
@@ -75,10 +79,14 @@ class Search:
     def __init__(self, design: Design, table: TagTable, likelihood: str) -> None:
         self.design, self.table, self.likelihood = design, table, likelihood
         self.start = np.concatenate([values.ravel() for values in design.start.values()])
-        self.index = {k: v.astype(np.int64) for k, v in unpacked(np.arange(len(self.start)) * 1.0, design.start).items()}
+        self.index = {
+            k: v.astype(np.int64) for k, v in unpacked(np.arange(len(self.start)) * 1.0, design.start).items()
+        }
         self.count = len(design.group)
         rows = np.minimum(np.arange(padded_size(self.count, steps=4)), self.count - 1)
-        self.cohorts = {k: v[rows] for k, v in (design.cohorts | {"window": design.window, "group": design.group}).items()}
+        self.cohorts = {
+            k: v[rows] for k, v in (design.cohorts | {"window": design.window, "group": design.group}).items()
+        }
         for name in ("observed", "fitted"):
             self.cohorts[name][self.count :] = 0
         self.priors = [prior for prior in design.priors if len(prior.contrasts)]
@@ -87,7 +95,10 @@ class Search:
         self.size, self.c_hat, self.df, self.evaluations = NO_OVERDISPERSION, 1.0, math.inf, 0
 
     def _placed(self, contrasts: Floats, parameter: str) -> sparse.csr_array:
-        return sparse.csr_array(contrasts) @ sparse.eye_array(len(self.start), format="csr")[self.index[parameter].ravel()]
+        return (
+            sparse.csr_array(contrasts)
+            @ sparse.eye_array(len(self.start), format="csr")[self.index[parameter].ravel()]
+        )
 
     def penalty(self) -> sparse.csr_array:
         scaled = sparse.vstack([rows / sd for rows, sd in zip(self.contrasts, self.sd, strict=True)])
@@ -97,7 +108,9 @@ class Search:
         """The negative log-likelihood, its gradient, the expected returns and the tags at large."""
         self.evaluations += 1
         p = unpacked(x, self.design.start)
-        (value, (expected, at_large)), slope = _gradient(p, self.design.model, self.cohorts, np.array(self.size))
+        (value, (expected, at_large)), slope = _gradient(
+            p, self.design.model, self.cohorts, np.array(self.size)
+        )
         gradient = np.concatenate([np.ravel(slope[name]) for name in p])
         return float(value), gradient, np.asarray(expected[: self.count]), np.asarray(at_large[: self.count])
 
@@ -105,13 +118,18 @@ class Search:
         """From about `sample` cohorts at most, drawn in proportion to their returns and weighted to match."""
         p, index, design = unpacked(x, self.design.start), self.index, self.design
         returns = expected.sum(axis=(1, 2))
-        chance = np.minimum(sample * returns / returns.sum(), 1) if self.count > sample else 1.0 * (returns > 0)
+        chance = (
+            np.minimum(sample * returns / returns.sum(), 1) if self.count > sample else 1.0 * (returns > 0)
+        )
         drawn = np.flatnonzero(np.diff(np.floor(np.cumsum(chance) + 0.5), prepend=0))
         variance = (expected + expected**2 / self.size + TINY)[drawn] * chance[drawn, None, None]
 
         def met(cohort: int) -> dict[str, Integers]:
             group, window = design.group[cohort], design.window[cohort]
-            return index | {"walk": index["walk"][window], "availability": index["availability"][group : group + 1]}
+            return index | {
+                "walk": index["walk"][window],
+                "availability": index["availability"][group : group + 1],
+            }
 
         places = [np.concatenate([each.ravel() for each in met(cohort).values()]) for cohort in drawn]
         directions = unpacked(np.eye(len(places[0])), met(0))
@@ -140,11 +158,20 @@ class Search:
             if not np.isfinite(value + gradient.sum()):
                 return 1e15, z
             pull = penalty @ (point - self.start)
-            slope = linalg.solve_triangular(factor, gradient / self.c_hat + pull, lower=True, check_finite=False)
+            slope = linalg.solve_triangular(
+                factor, gradient / self.c_hat + pull, lower=True, check_finite=False
+            )
             return value / self.c_hat + pull @ (point - self.start) / 2, slope
 
-        options = {"maxiter": STEPS_A_ROUND, "maxcor": STEPS_A_ROUND, "gtol": 0.03 / len(x) ** 0.5, "ftol": 1e-13}
-        return at(optimize.minimize(objective, np.zeros(len(x)), jac=True, method="L-BFGS-B", options=options).x)
+        options = {
+            "maxiter": STEPS_A_ROUND,
+            "maxcor": STEPS_A_ROUND,
+            "gtol": 0.03 / len(x) ** 0.5,
+            "ftol": 1e-13,
+        }
+        return at(
+            optimize.minimize(objective, np.zeros(len(x)), jac=True, method="L-BFGS-B", options=options).x
+        )
 
     def tune_priors(self, x: Floats, gradient: Floats, information: Floats) -> tuple[float, bool]:
         """Set the SDs for the likelihood's quadratic form. Returns the effective parameters, and if none moved."""
@@ -159,7 +186,9 @@ class Search:
             for k in free:
                 rows, sd = self.contrasts[k], self.sd[k]
                 used = max(rows.shape[0] - (rows.T @ rows).multiply(covariance).sum() / sd**2, 1e-6)
-                proposed[k] = np.clip(math.sqrt(np.sum((rows @ mode) ** 2) / used), LEAST_SD, self.priors[k].most)
+                proposed[k] = np.clip(
+                    math.sqrt(np.sum((rows @ mode) ** 2) / used), LEAST_SD, self.priors[k].most
+                )
                 gain += used * math.log(proposed[k] / sd) ** 2
             if gain < 10 * SETTLED:
                 break
@@ -188,7 +217,11 @@ class Search:
         if self.likelihood == "conditional":
             # The sums of sparse cells are all but fixed here, and would hide the scatter.
             used = expected > 1
-            df = used.sum() - np.sum((expected * used).sum(axis=2) / (expected.sum(axis=2) + TINY)) - parameters
+            df = (
+                used.sum()
+                - np.sum((expected * used).sum(axis=2) / (expected.sum(axis=2) + TINY))
+                - parameters
+            )
             chi_square = np.sum((observed - expected)[used] ** 2 / expected[used])
             return (float(chi_square / df), float(df)) if df >= 1 else (1.0, math.inf)
         found = [overdispersion(*(counts.reshape(len(firsts), -1) for counts in cells), parameters)]
@@ -220,7 +253,6 @@ class Search:
             slope = gradient / self.c_hat + penalty @ (x - self.start)
             factor = linalg.cholesky(information / self.c_hat + penalty, lower=True, check_finite=False)
             left = slope @ linalg.cho_solve((factor, True), slope) / 2
-            if DEBUG: print(f"{value:.2f} {sample} change {change:.3f} left {left:.4f} edf {parameters:.1f} c {self.c_hat:.2f} size {self.size:.3g}", [round(float(sd),3) for p,sd in zip(self.priors,self.sd) if p.name], self.evaluations, round(__import__('time').process_time(),1),flush=True)
             if steady and same and left < SETTLED and sample >= self.count:
                 break
         else:
@@ -230,7 +262,9 @@ class Search:
         root = linalg.lapack.dtrtri(factor, lower=True)[0]
         objective = value / self.c_hat + (x - self.start) @ (penalty @ (x - self.start)) / 2
         diagnostics = {"parameters": parameters, "evaluations": self.evaluations}
-        diagnostics |= {prior.name: float(sd) for prior, sd in zip(self.priors, self.sd, strict=True) if prior.name}
+        diagnostics |= {
+            prior.name: float(sd) for prior, sd in zip(self.priors, self.sd, strict=True) if prior.name
+        }
         if self.likelihood == "negative_binomial":
             diagnostics["dispersion"] = min(self.size, POISSON_LIMIT)
         else:
@@ -239,16 +273,19 @@ class Search:
         return Mode(x, root, objective, expected, at_large, self.size, self.c_hat, df, diagnostics)
 
 
-DEBUG = bool(__import__("os").environ.get("STDEBUG"))
-
-
 def _likeliest_size(observed: Floats, expected: Floats) -> float:
-    seen, mean, others = observed[observed > 0], expected[observed > 0], expected[(observed == 0) & (expected > 0)]
+    seen, mean, others = (
+        observed[observed > 0],
+        expected[observed > 0],
+        expected[(observed == 0) & (expected > 0)],
+    )
 
     def objective(log_size: float) -> float:
         size = math.exp(log_size)
         rising = special.gammaln(seen + size) - special.gammaln(size) - seen * log_size
-        return float(np.sum((seen + size) * np.log1p(mean / size) - rising) + size * np.log1p(others / size).sum())
+        return float(
+            np.sum((seen + size) * np.log1p(mean / size) - rising) + size * np.log1p(others / size).sum()
+        )
 
     bounds = math.log(0.01), math.log(POISSON_LIMIT)
     return math.exp(optimize.minimize_scalar(objective, bounds=bounds, options={"xatol": 0.005}).x)

@@ -27,16 +27,21 @@ class StructuredAttritionSettings(LifeHistory, TagSettings):
         None, "Time at liberty from which a cohort's returns are fitted as one total for each fleet", gt=0
     )
     follows: Literal["catch", "effort", "period"] | None = setting(
-        None, "What F follows: catch or effort, or a free value in each period; if unset, the first that is given"
+        None,
+        "What F follows: catch or effort, or a free value in each period; if unset, the first that is given",
     )
     biomass_sigma: float | None = setting(
-        None, "Catch: SD of a year's random walk in log biomass, with 0 for none; estimated if unset", ge=0, le=10
+        None,
+        "Catch: SD of a year's random walk in log biomass, with 0 for none; estimated if unset",
+        ge=0,
+        le=10,
     )
     selectivity: Literal["smooth", "flat"] | None = setting(
         None, "Selectivity at size; if unset, smooth where fish of several sizes were released"
     )
     shared_selectivity: dict[Name, Name] = setting(
-        {}, "A label for each fleet that shares its selectivity with others; if unset, those of the table fleets"
+        {},
+        "A label for each fleet that shares its selectivity with others; if unset, those of the table fleets",
     )
     region_weights: dict[Name, Annotated[float, Field(gt=0)]] = setting(
         {}, "Relative numbers of fish in the regions, for the whole stock's F"
@@ -45,10 +50,13 @@ class StructuredAttritionSettings(LifeHistory, TagSettings):
         None, "Fix natural mortality: one value, or a table by age", labelled=True
     )
     M_curve: Literal["constant", "lorenzen", "smooth"] | None = setting(
-        None, "How an estimated M changes with age; if unset, smoothly where fish of several sizes were released"
+        None,
+        "How an estimated M changes with age; if unset, smoothly where fish of several sizes were released",
     )
     timing: Literal["continuous", "month_start", "month_end"] = setting(
-        "continuous", "When fish move: at any time, or only at the start or the end of each period", assumed=True
+        "continuous",
+        "When fish move: at any time, or only at the start or the end of each period",
+        assumed=True,
     )
     movement_by: OneOrMore[Literal["season", "age"]] = setting(
         (), "What movement changes with: the quarter of the year, age, or both"
