@@ -6,6 +6,7 @@ from simtest.contracts.fit import Fit
 from simtest.contracts.observations import Observations
 from simtest.contracts.operating_model import Conditioned, OperatingModel
 
+from .by_fleet import restate, set_M_by_length, set_selectivity
 from .draft import Draft
 from .effort import set_effort
 from .fishing import set_fishing
@@ -25,10 +26,15 @@ def condition(
     set_growth(draft)
     set_releases(draft)
     set_samples(draft)
-    set_effort(draft)
+    if not draft.by_fleet:
+        set_effort(draft)
     set_tag_loss(draft)
     set_reporting(draft)
-    set_M(draft)
+    if not (draft.by_fleet and set_M_by_length(draft)):
+        set_M(draft)
+    if draft.by_fleet:
+        set_selectivity(draft)
+        restate(draft)
     if set_fishing(draft):
         set_mixing(draft)
     else:

@@ -85,6 +85,11 @@ class Draft:
         """Whether the fit takes all mixed tags in a place to meet the same F, whatever their size."""
         return any(row.quantity in _OF_ALL_TAGS for row in self.fit.rows)
 
+    @property
+    def by_fleet(self) -> bool:
+        """Whether the fit gives each fleet an F of its own in each region."""
+        return "F_by_fleet" in self.fit.tables
+
     @cached_property
     def M_by_age(self) -> bool:
         return bool(self.estimates("M").keys() - {""})

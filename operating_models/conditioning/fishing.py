@@ -8,6 +8,7 @@ from scipy.optimize import nnls
 from ..arrays import Floats, shares
 from ..ocean import Ocean
 from ..timeline import MONTHS_IN, Calendar, months_of
+from .by_fleet import fleet_F
 from .draft import FITTED, MATCHED, Draft
 from .returns import fleet_shares
 
@@ -26,7 +27,7 @@ def set_fishing(draft: Draft) -> bool:
         _set_distribution(draft, ocean, np.full(ocean.calendar.months, median), scatter.get("", 0.0), F_mean)
     elif F_mean <= 0:
         return False
-    elif draft.estimates("movement"):
+    elif draft.estimates("movement") or draft.by_fleet:
         _set_regions(draft, ocean, F_mean)
     else:
         F, period = _series(draft, ocean.calendar, "", F_mean)
@@ -107,8 +108,10 @@ def _set_regions(draft: Draft, ocean: Ocean, F_mean: float) -> None:
     whole = _series(draft, calendar, "", F_mean)[0]
     weights = shares(nnls(np.vstack([F.T, np.ones(len(F))]), np.append(whole, 1))[0] + 1e-4)
     span, sizes = f"{calendar.labels[ocean.programme.first_month]}/{calendar.labels[-1]}", weights
+    own = fleet_F(draft, ocean) if draft.by_fleet else fleet_shares(draft)[:, None, None] * F
+    usual = own.mean(axis=(1, 2)) if draft.by_fleet else fleet_shares(draft) * F_mean
     for _ in range(12):
-        _set_regional_effort(draft, ocean, F, F_mean, sizes)
+        _set_regional_effort(draft, ocean, own, usual, sizes)
         truth = draft.simulate(draft.settings())[1]
         biomass = shares(truth.get("biomass", f"{name}/{span}") for name in ocean.regions)
         if np.abs(biomass - weights).max() < 0.005:
@@ -122,15 +125,18 @@ def _set_regions(draft: Draft, ocean: Ocean, F_mean: float) -> None:
         )
 
 
-def _set_regional_effort(draft: Draft, ocean: Ocean, F: Floats, F_mean: float, sizes: Floats) -> None:
+def _set_regional_effort(draft: Draft, ocean: Ocean, F: Floats, usual: Floats, sizes: Floats) -> None:
+    """F is by fleet, region and month, and each fleet's `usual` F is that of its level of effort."""
     for region, size in zip(ocean.regions, sizes, strict=True):
         draft.set(f"regions.{region}.share", float(size), MATCHED)
-    for (name, fleet), share in zip(ocean.settings.fleets.items(), fleet_shares(draft), strict=True):
+    for (name, fleet), own, own_usual in zip(ocean.settings.fleets.items(), F, usual, strict=True):
         key, level = f"fleets.{name}", fleet.effort.level
         draft.values.pop(f"{key}.effort.series", None)
-        draft.set(f"{key}.catchability", float(share * F_mean / (12 * level)), FITTED)
-        for region, size, relative in zip(ocean.regions, sizes, F / F_mean, strict=True):
+        draft.set(f"{key}.catchability", float(own_usual / (12 * level)), FITTED)
+        relatives = own / own_usual if own_usual else np.ones(own.shape)
+        for region, size, relative in zip(ocean.regions, sizes, relatives, strict=True):
             effort = (float(f"{value:.5g}") for value in level * size * relative)
             draft.set(f"{key}.effort.regions.{region}.intensity", float(relative.mean()), FITTED)
-            series = dict(zip(ocean.calendar.labels, effort, strict=True))
-            draft.set(f"{key}.effort.regions.{region}.series", series, FITTED)
+            if relative.any():
+                series = dict(zip(ocean.calendar.labels, effort, strict=True))
+                draft.set(f"{key}.effort.regions.{region}.series", series, FITTED)

@@ -25,7 +25,8 @@ TAG_LOSSES = ("retention", "shedding_rate", "tagging_survival", "tagging_mortali
 def set_growth(draft: Draft) -> None:
     """A curve's estimates hold only together with the parts of it that the fit held fixed."""
     assumed = draft.assumed
-    if draft.M_by_age and assumed.get("curve") in _CURVES and "L0" in assumed:
+    by_size = draft.M_by_age or (draft.by_fleet and "F_at_age" in draft.fit.tables)
+    if by_size and assumed.get("curve") in _CURVES and "L0" in assumed:
         _set_assumed_growth(draft, str(assumed["curve"]))
         return
     for curve, parts in _CURVES.items():

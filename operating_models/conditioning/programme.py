@@ -13,11 +13,13 @@ from .draft import DATA, Draft
 
 def set_releases(draft: Draft) -> None:
     fish, caught = draft.data.releases, draft.data.recaptures
-    lengths = fish.get("length_cm", caught.get("length_release_cm"))
-    weights = (fish if "length_cm" in fish else caught).get("count")
     # The preset's own lengths may lie beyond a fitted growth curve, but its anchor never does.
     anchor = draft.values.get("growth.anchor_length", [draft.model.values["growth"]["anchor_length"]])[0]
     settings = draft.settings(releases={"lengths": cast(float, anchor) + 1})
+    if draft.by_fleet and "age" in fish and "length_cm" not in fish:
+        fish = fish.assign(length_cm=settings.growth.length(fish["age"].to_numpy()))
+    lengths = fish.get("length_cm", caught.get("length_release_cm"))
+    weights = (fish if "length_cm" in fish else caught).get("count")
     youngest, oldest = settings.growth.length([0, settings.stock.max_age])
     reach = float(np.ceil(youngest + 0.01)), float(np.floor(min(oldest, settings.growth.Linf) - 0.01))
     if lengths is not None and (spread := _even_range(lengths, weights, reach)):

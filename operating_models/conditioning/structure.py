@@ -30,7 +30,8 @@ def set_structure(draft: Draft) -> None:
     told_apart = {part for table in tables for label in table for part in label.split("/")}
 
     fleets = _labels(draft, "fleet", "recaptures", "catch_effort")
-    if _keep(draft, "fleets", fleets, preset.fleets, bool(told_apart.intersection(fleets))):
+    apart = draft.by_fleet and draft.fit.tables["F_by_fleet"]["fleet"].nunique() > 1
+    if _keep(draft, "fleets", fleets, preset.fleets, bool(told_apart.intersection(fleets)) or apart):
         first = next(iter(preset.fleets.values()))
         for name in fleets:
             if name not in preset.fleets:

@@ -6,8 +6,9 @@ from simtest.toolkit import Notes, tabulate_tags
 from .cohorts import follow_up, read_cohorts
 from .design import lay_out
 from .fisheries import linked_regions, read_fisheries, read_layout
-from .report import Results
+from .report import detail, estimates
 from .reporting import read_reporting
+from .results import Results
 from .returns import fitted_returns, note_overdrawn, plots, returns_by
 from .scoring import Search
 from .settings import StructuredAttritionSettings
@@ -59,13 +60,10 @@ def structured_attrition(data: Observations, settings: StructuredAttritionSettin
     mode = Search(design, table, settings.likelihood).run()
 
     results = Results(table, layout, fisheries, reporting, design, mode)
-    rows = results.rows(notes)
+    rows = estimates(results, notes)
     note_overdrawn(results, notes)
     if mode.c_hat > 1:
         notes.append(f"The returns count as ĉ = {mode.c_hat:.2f} times fewer, for overdispersion.")
     tables = {"fitted": lambda: fitted_returns(results), "returns": lambda: returns_by(data, results)}
-    if len(results.ages) and settings.likelihood != "conditional":
-        tables["F_at_age"] = results.F_at_age
-    if len(layout.regions) > 1 and settings.movement_by:
-        tables["movement"] = results.movement
+    tables |= detail(results)
     return Fit(rows, "ok", "", mode.objective, notes, mode.diagnostics, tables, plots(data, results))

@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 from scipy.special import logit
 
 from simtest import InputError, Observations
-from simtest.toolkit import Floats, Integers, Notes, Rows, label, position, suggest
+from simtest.toolkit import Floats, Integers, Notes, Rows, label, position, suggest, summed
 
 from .cohorts import Cohorts
 from .settings import StructuredAttritionSettings
@@ -21,7 +22,10 @@ class Reporting:
     which: Integers  # the same: the number of its estimated rate, or -1
     prior_mean: Floats  # of the logit of each estimated rate
     prior_sd: Floats
-    labels: dict[str, int]  # fleet, or fleet/programme, and the number of its estimated rate
+    labels: dict[str, int]  # fleet/programme, where programmes differ, and the number of its estimated rate
+    # A fleet's rate over all fish released is its known part, plus the estimated rates times their shares.
+    known_part: Floats
+    in_fleet: Floats
 
 
 def read_reporting(
@@ -47,19 +51,16 @@ def read_reporting(
     which = np.full(rate.shape, -1)
     which[free] = number
     labels = {}
-    for f, fleet in enumerate(fleets):
-        alike = len(np.unique(which[:, f])) == 1
-        for name in [""] if alike else np.unique(programme).tolist():
-            own = np.unique(which[alike | (programme == name), f])
-            for k in own[own >= 0].tolist():
-                # Groups of one programme may differ too, and then go by the first of them.
-                group = (
-                    releases.text("group")[cohorts.release_row[np.argmax(which[:, f] == k)]]
-                    if len(own) > 1
-                    else ""
-                )
-                labels[label(*filter(None, [fleet, name, group])) if fleet or name or group else ""] = k
-    return Reporting(rate, which, mean[free][first], sd[free][first], labels)
+    for f, name in product(range(len(fleets)), filter(None, np.unique(programme).tolist())):
+        own = np.unique(which[programme == name, f])
+        if len(own) == 1 and own[0] >= 0 and (which[:, f] != own[0]).any():
+            labels[label(fleets[f], name)] = int(own[0])
+    share = cohorts.released.sum(axis=1) / cohorts.released.sum()
+    cohort, fleet = np.nonzero(free)
+    in_fleet = summed(share[cohort], (number, fleet), (len(first), len(fleets)))
+    return Reporting(
+        rate, which, mean[free][first], sd[free][first], labels, share @ (rate * ~free), in_fleet
+    )
 
 
 def _on_logits(mean: Floats, sd: Floats) -> tuple[Floats, Floats]:

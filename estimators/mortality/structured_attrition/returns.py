@@ -11,7 +11,7 @@ from scipy.special import expit
 from simtest import Observations, fitted_table
 from simtest.toolkit import Floats, Notes, Rows
 
-from .report import Results
+from .results import Results
 from .scoring import unpacked
 
 if TYPE_CHECKING:

@@ -1,0 +1,154 @@
+"""F, M, movement and biomass as functions of the parameters, and their standard errors."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import expit
+
+from simtest.toolkit import Floats, Mask, TagTable, ratio
+
+from .design import Design
+from .fisheries import Fisheries, Layout
+from .model import step_chances
+from .reporting import Reporting
+from .scoring import Mode, unpacked
+
+Values = dict[str, Floats]  # parameters or results, each with a first axis of trial values
+
+FEWEST_RETURNS = 10  # for a region's F to be better than a guess
+FEWEST_TAGS = 10  # at large, for a period to count
+NUDGE = 1e-5  # of a standard error
+
+
+@dataclass
+class Results:
+    table: TagTable
+    layout: Layout
+    fisheries: Fisheries
+    reporting: Reporting
+    design: Design
+    mode: Mode
+
+    def with_errors(self, formula: Callable[[Values], Values]) -> dict[str, tuple[Floats, Floats]]:
+        """Each result and its standard error, by the delta method."""
+        x, like = self.mode.x, self.design.start
+        best = formula(unpacked(x[None], like))
+        variance = {name: np.zeros(values.shape[1:]) for name, values in best.items()}
+        for first in range(0, len(x), 64):
+            for name, values in formula(
+                unpacked(x + NUDGE * self.mode.root[first : first + 64], like)
+            ).items():
+                variance[name] += np.sum((values - best[name]) ** 2, axis=0)
+        return {name: (values[0], np.sqrt(variance[name]) / NUDGE) for name, values in best.items()}
+
+    @cached_property
+    def returns(self) -> Floats:
+        """The fitted returns of each region."""
+        in_region = self.design.model["in_pool"].T @ self.design.model["in_region"] > 0
+        return self.design.cohorts["observed"].sum(axis=(0, 1)) @ in_region
+
+    @cached_property
+    def seen(self) -> Mask:
+        """The regions that make up the whole stock."""
+        return self.returns >= min(FEWEST_RETURNS, self.returns.max())
+
+    @cached_property
+    def tagged(self) -> Mask:
+        """The periods in which tags tell of F. One that follows catch or effort is known in others too."""
+        at_large = self.mode.at_large.sum(axis=2) * (self.table.years > 0)[self.design.group]
+        period = self.table.period[self.design.group]
+        if self.layout.follows == "period":
+            at_large = at_large * self.table.mixed[self.design.group]
+        elif not self.design.start["walk"].size:
+            return self.fisheries.known
+        tags = np.bincount(period.ravel(), at_large.ravel(), self.table.periods)
+        fewest = FEWEST_TAGS if self.layout.follows == "period" else 1e-9
+        return self.fisheries.known & (tags >= min(fewest, tags.max()))
+
+    @cached_property
+    def ages(self) -> Floats:
+        """The round ages that the tags span."""
+        cohorts, step = self.design.curves.cohorts, 1.0 if self.table.lengths.max() >= 1 else 0.25
+        returns = self.fisheries.returns.sum(axis=2).ravel()
+        oldest = np.quantile(cohorts.age.ravel(), 0.99, weights=returns, method="inverted_cdf")
+        youngest = np.quantile(
+            cohorts.tagged_ages, 0.01, weights=cohorts.tagged_shares, method="inverted_cdf"
+        )
+        return (
+            step
+            * np.arange(np.ceil(youngest / step - 1e-6), np.floor(oldest / step) + 1)[
+                : None if cohorts.aged else 0
+            ]
+        )
+
+    def selectivity(self, p: Values, ages: Floats) -> Floats:
+        """By fishery and age, with the fishery's level."""
+        model = self.design.model
+        shape = model["selects"] @ p["selectivity"] @ self.design.curves.on_selectivity(ages).T
+        return np.exp((p["level"] @ model["levels"].T)[..., None] + shape)
+
+    def by_region(self, p: Values, selectivity: Floats) -> Floats:
+        """F by period and region."""
+        F = self.design.fishing @ (selectivity[..., None] * self.design.model["in_region"])
+        return F * np.exp(self.design.on_walk @ p["walk"])
+
+    def _fish(self, p: Values, F_mean: Floats) -> Floats:
+        """The regions' weights in the whole stock, by period."""
+        in_region, known = self.design.model["in_region"], self.fisheries.known
+        given = self.design.curves.settings.region_weights
+        fished, caught = (
+            each[known].mean(axis=0) @ in_region for each in (self.fisheries.fishing, self.fisheries.tonnes)
+        )
+        if given or self.layout.follows == "period":
+            return np.array([[[given.get(name, 1.0) for name in self.layout.regions]]])
+        if self.layout.follows == "catch":
+            return fished * np.exp(-p["level"][:, None, : len(fished)] - self.design.on_walk @ p["walk"])
+        return ((caught if caught.any() else fished) / np.maximum(F_mean, 1e-300))[:, None]
+
+    def _fishing(self, p: Values) -> Values:
+        """F and biomass at the tagged sizes: the whole stock's, and then each region's."""
+        cohorts, time = self.design.curves.cohorts, self.tagged * self.table.lengths
+        selectivity = self.selectivity(p, cohorts.tagged_ages) @ cohorts.tagged_shares
+        regional = self.by_region(p, selectivity)
+        weights = self._fish(p, time @ regional / time.sum()) * self.seen
+        weights = weights / weights.sum(axis=-1, keepdims=True)
+
+        def with_whole(values: Floats, weights: Floats | Mask) -> Floats:
+            return np.concatenate([np.sum(values * weights, axis=-1, keepdims=True), values], axis=-1)
+
+        F = with_whole(regional, weights)
+        catch = with_whole(self.fisheries.tonnes @ self.design.model["in_region"], self.seen)
+        of_catch = with_whole(self.by_region(p, selectivity * self.fisheries.in_tonnes), weights)
+        biomass = catch / np.where(of_catch > 0, of_catch, np.inf)
+        usual = ratio(time @ biomass, time @ (catch > 0))
+        return {"F": F, "F_mean": time @ F / time.sum(), "biomass": biomass, "mean_biomass": usual}
+
+    def _M(self, p: Values, ages: Floats) -> Floats:
+        return self.design.curves.M_shape(ages) * np.exp(p["M"] @ self.design.curves.on_M(ages).T)
+
+    def chances(self, p: Values, ages: Floats, shares: Floats) -> Floats:
+        """Of moving in a period, by season, for fish of these ages: `shares` has a row for each result."""
+        curves, model = self.design.curves, self.design.model
+        seasons = np.eye(4 if "season" in curves.settings.movement_by else 1)
+        if "age" not in curves.settings.movement_by:
+            ages, shares = ages[:1], np.ones((len(shares), 1))
+        regime = curves.regime(np.tile(ages, (len(seasons), 1)), seasons[:, None])
+        step = np.einsum("sag,ngij->nsaij", regime, step_chances(p, model, np))
+        return np.einsum("ka,nsaij->nskij", shares, np.linalg.matrix_power(step, len(model["steps"])))
+
+    def _all(self, p: Values) -> Values:
+        cohorts, found = self.design.curves.cohorts, self._fishing(p)
+        M = (self._M(p, cohorts.tagged_ages) @ cohorts.tagged_shares)[:, None]
+        return found | {
+            "M": np.hstack([M, self._M(p, self.ages)]),
+            "Z": M + found["F_mean"][:, :1],
+            "movement": self.chances(p, cohorts.tagged_ages, cohorts.tagged_shares[None]).mean(axis=(1, 2)),
+            "reporting": expit(p["reporting"]),
+            "by_fleet": self.reporting.known_part + expit(p["reporting"]) @ self.reporting.in_fleet,
+        }
+
+    @cached_property
+    def found(self) -> dict[str, tuple[Floats, Floats]]:
+        return self.with_errors(self._all)

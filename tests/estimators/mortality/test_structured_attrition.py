@@ -1,0 +1,300 @@
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.linalg import expm
+
+import simtest
+
+NO_LOSS = {"retention": 1, "shedding_rate": 0}
+GROWTH = {"curve": "von_bertalanffy", "Linf": 90, "L0": 20, "K": 0.6}
+REPORTING = {"seine": 0.8, "line": 0.4}
+KNOWN = NO_LOSS | GROWTH | {"reporting": REPORTING, "follow_up": 2}
+REGIONS, LENGTHS, QUARTERS = ["east", "west"], np.array([35.0, 45, 55, 65]), 12
+RATES, BIOMASS = np.array([[-0.6, 0.6], [0.3, -0.3]]), np.array([2e5, 1e5])
+CATCH = np.random.default_rng(1).uniform(2000, 8000, (QUARTERS, 2, 2))  # by quarter, fleet and region
+
+
+def quarter(t):
+    return f"{2000 + t // 4}-Q{t % 4 + 1}"
+
+
+def true_M(length):
+    return 40 / length
+
+
+def true_F(t, length):
+    """By fleet and region."""
+    selectivity = np.exp(-(np.log(length / np.array([[45], [70]])) ** 2) / 0.5)
+    return 4 * CATCH[t] / BIOMASS * selectivity
+
+
+def programme(early=1.0, rates=lambda t: RATES, fish=1e6):
+    """Noise-free returns by matrix exponentials, in which F is `early` times as high in the quarter of release."""
+    releases, recaptures = [], []
+    for start, home, length in np.ndindex(8, 2, len(LENGTHS)):
+        own = {"group": f"{start}{REGIONS[home]}", "programme": "AB"[start % 2]}
+        releases.append(
+            own
+            | {"date": quarter(start), "region": REGIONS[home], "length_cm": LENGTHS[length], "count": fish}
+        )
+        tags = fish * np.eye(2)[home]
+        for t in range(start, min(start + 8, QUARTERS)):
+            now = 90 - (90 - LENGTHS[length]) * math.exp(-0.6 * (t - start + 0.5) / 4)
+            F = true_F(t, now) * (early if t == start else 1)
+            change = rates(t) - np.diag(F.sum(axis=0) + true_M(now))
+            after = tags @ expm(change / 4)
+            caught, tags = F * np.linalg.solve(change.T, after - tags), after
+            for (f, fleet), r in ((pair, r) for pair in enumerate(REPORTING) for r in range(2)):
+                where = {
+                    "date": quarter(t),
+                    "region": REGIONS[r],
+                    "fleet": fleet,
+                    "length_release_cm": LENGTHS[length],
+                }
+                recaptures.append(own | where | {"count": caught[f, r] * REPORTING[fleet]})
+    catch = [
+        {"date": quarter(t), "fleet": list(REPORTING)[f], "region": REGIONS[r], "catch_t": tonnes}
+        for (t, f, r), tonnes in np.ndenumerate(CATCH)
+    ]
+    tables = {"releases": releases, "recaptures": recaptures, "catch_effort": catch}
+    return simtest.read_data({name: pd.DataFrame(rows) for name, rows in tables.items()})
+
+
+def fit(data, **settings):
+    found = simtest.fit("structured-attrition", data, **settings)
+    assert found.status == "ok", found.diagnostics.get("traceback", found.message)
+    return found
+
+
+def changed(data, **tables):
+    return simtest.Observations(**data.tables | tables, end=data.end)
+
+
+def assert_true(found, rel=0.01):
+    F = np.mean([[true_F(t, length).sum(axis=0) for length in LENGTHS] for t in range(QUARTERS)], axis=1)
+    whole = F @ BIOMASS / BIOMASS.sum()
+    truth = {
+        ("M", ""): true_M(LENGTHS).mean(),
+        ("M", "1"): true_M(90 - 70 * math.exp(-0.6)),
+        ("F_mean", ""): whole.mean(),
+        ("F_mean", "west"): F[:, 1].mean(),
+        ("F", "east/2001-Q2"): F[5, 0],
+        ("movement", "east/west/3 months"): expm(RATES / 4)[0, 1],
+        ("exploitable_biomass", ""): np.mean(4 * CATCH.sum(axis=(1, 2)) / whole),
+        ("exploitable_biomass", "west/2001-Q2"): 4 * CATCH[5, :, 1].sum() / F[5, 1],
+    }
+    assert {key: found.get(*key).estimate for key in truth} == pytest.approx(truth, rel=rel)
+
+
+@pytest.fixture(scope="module")
+def unmixed():
+    return programme(early=2)
+
+
+@pytest.fixture(scope="module")
+def raised(unmixed):
+    return fit(unmixed, **KNOWN)
+
+
+def test_it_recovers_the_truth(raised):
+    assert_true(raised)
+    assert not raised.warnings
+
+
+def test_tables_give_F_by_fleet_and_age(raised):
+    row = raised.tables["F_by_fleet"].query("period == '2001-Q2' and region == 'west' and fleet == 'line'")
+    assert row["estimate"].item() == pytest.approx(np.mean([true_F(5, n)[1, 1] for n in LENGTHS]), rel=0.02)
+    row = raised.tables["F_at_age"].query("period == '2001-Q2' and region == 'west' and age == 1")
+    assert row["estimate"].item() == pytest.approx(
+        true_F(5, 90 - 70 * math.exp(-0.675))[:, 1].sum(), rel=0.02
+    )
+    returns = raised.tables["returns"]
+    assert set(returns["by"]) == {"months at liberty", "fleet", "region", "programme"}
+    assert returns["fitted"].tolist() == pytest.approx(returns["observed"].tolist(), rel=0.01)
+
+
+def test_removing_returns_as_reported_leaves_too_many_tags_unless_all_are_reported(unmixed, raised):
+    assert fit(unmixed, **KNOWN, unmixed="reported").get("M").estimate > 1.05 * raised.get("M").estimate
+    all_found = unmixed.recaptures["count"] / unmixed.recaptures["fleet"].astype(str).map(REPORTING)
+    data = changed(unmixed, recaptures=unmixed.recaptures.assign(count=all_found))
+    assert_true(fit(data, **KNOWN | {"reporting": 1}, unmixed="reported"))
+
+
+def test_reporting_may_differ_by_programme(unmixed):
+    rows = unmixed.recaptures
+    halved = np.where((rows["programme"] == "B") & (rows["fleet"] == "line"), 0.5, 1)
+    data = changed(unmixed, recaptures=rows.assign(count=rows["count"] * halved))
+    assert_true(fit(data, **KNOWN | {"reporting": REPORTING | {"line/B": 0.2}}))
+
+
+def test_the_negative_binomial_recovers_the_truth(unmixed):
+    assert_true(fit(unmixed, **KNOWN, likelihood="negative_binomial"))
+
+
+def test_raising_that_removes_more_than_were_released_is_warned_of(unmixed):
+    rows = unmixed.recaptures
+    first = (rows["date"] == rows["release_date"]) & rows["group"].isin(["0west", "1west"])
+    data = changed(unmixed, recaptures=rows.assign(count=rows["count"].mask(first, 1.7e5)))
+    (warning,) = (each for each in fit(data, **KNOWN).warnings if each.code == "impossible")
+    assert "more tags than were released in 8 cohorts" in warning.message
+    assert "0west, 1west" in warning.message
+
+
+def test_variances_match_the_scatter_of_noisy_counts():
+    data, rng, errors = programme(fish=2000), np.random.default_rng(2), []
+    for _ in range(25):
+        noisy = changed(
+            data, recaptures=data.recaptures.assign(count=3.0 * rng.poisson(data.recaptures["count"] / 3))
+        )
+        found = fit(noisy, **KNOWN)
+        moves, M = found.get("movement", "east/west/3 months"), found.get("M")
+        errors += [
+            (moves.estimate - expm(RATES / 4)[0, 1]) / moves.se,
+            (M.estimate - true_M(LENGTHS).mean()) / M.se,
+        ]
+    assert found.diagnostics["c_hat"] == pytest.approx(3, rel=0.25)
+    assert np.sqrt(np.mean(np.square(errors))) == pytest.approx(1, abs=0.25)
+
+
+@pytest.mark.slow
+def test_availability_may_be_estimated(unmixed):
+    assert_true(fit(unmixed, **KNOWN, unmixed="estimated"))
+
+
+@pytest.mark.slow
+def test_old_tags_may_be_pooled_and_M_be_lorenzen(unmixed):
+    found = fit(unmixed, **KNOWN, pool_after=1, M_curve="lorenzen")
+    assert_true(found)
+    assert found.tables["fitted"]["Months at liberty"].max() == 12
+
+
+@pytest.mark.slow
+def test_priors_give_reporting_and_carry_tag_loss(unmixed, raised):
+    rows = unmixed.recaptures
+    halved = np.where((rows["programme"] == "B") & (rows["fleet"] == "line"), 0.5, 1)
+    data = changed(unmixed, recaptures=rows.assign(count=rows["count"] * halved))
+    settings = {"reporting": REPORTING | {"line/B": 0.5}, "reporting_sd": {"line/B": 0.3}}
+    found = fit(data, **KNOWN | settings, tag_loss_sd={"shedding_rate": 0.1})
+    assert found.get("reporting", "line/B").estimate == pytest.approx(0.2, rel=0.01)
+    assert found.get("reporting", "line").estimate == pytest.approx(0.3, rel=0.01)
+    # Only the sum of M and shedding is seen.
+    assert raised.get("M").se < 0.01
+    assert found.get("M").se == pytest.approx(0.1, rel=0.15)
+
+
+@pytest.mark.slow
+def test_conditional_on_recapture_movement_needs_no_reporting_or_M():
+    wrong = {"reporting": {"seine": 0.4, "line": 0.2}, "M": 3, "mixing_period": 0}
+    found = fit(programme(), **KNOWN | wrong, likelihood="conditional")
+    assert [row.estimate for row in found.rows] == pytest.approx(expm(RATES / 4).ravel().tolist(), rel=0.02)
+
+
+@pytest.mark.slow
+def test_movement_by_season():
+    found = fit(programme(rates=lambda t: RATES * (3 if t % 4 == 1 else 1)), **KNOWN, movement_by="season")
+    moves = found.tables["movement"].query("`from` == 'east' and to == 'west'")["estimate"]
+    assert moves.tolist() == pytest.approx([expm(RATES * k / 4)[0, 1] for k in (1, 3, 1, 1)], rel=0.02)
+
+
+def without_sizes(changes):
+    plain = {"observation.dates": "quarter", "observation.release.missing": 1, "releases.scale": 5}
+    return simtest.simulate("skipjack", plain | changes)[0]
+
+
+@pytest.mark.parametrize("timing", ["continuous", pytest.param("month_start", marks=pytest.mark.slow)])
+def test_without_sizes_it_is_spatial_attrition(timing):
+    data = without_sizes({"regions.only": ["west", "east"], "movement.rate": 1, "recruitment.sigma": 0})
+    settings = {"follow_up": 2, "timing": timing}
+    ours, theirs = fit(data, **settings, biomass_sigma=0), simtest.fit("spatial-attrition", data, **settings)
+    both = [(ours.get(row.quantity, row.label), row) for row in theirs.rows]
+    assert [a.estimate for a, _ in both] == pytest.approx([b.estimate for _, b in both], rel=0.005)
+    assert [a.se for a, _ in both] == pytest.approx([b.se for _, b in both], rel=0.1)
+
+
+def test_with_one_region_and_free_F_it_is_brownie():
+    changes = {"expected": True, "keep_process_noise": True, "fleets.purse_seine.interval": "quarter"}
+    data = without_sizes(changes | {"fleets.purse_seine.effort.sigma": 0, "releases.scale": 300})
+    data = changed(data, releases=data.releases.drop(columns="length_cm", errors="ignore"))
+    ours, theirs = fit(data, follows="period", follow_up=2), simtest.fit("brownie", data, follow_up=2)
+    rows = [row for row in theirs.rows if row.quantity in ("F", "F_mean", "M")]
+    assert len(rows) > 10
+    assert [ours.get(r.quantity, r.label).estimate for r in rows] == pytest.approx(
+        [r.estimate for r in rows], rel=0.01
+    )
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"reporting": {"seine": 0.8}}, "no rate for fleet 'line'"),
+        ({"reporting_sd": {"lines": 0.1}}, "no fleet is named 'lines'"),
+        ({"shared_selectivity": {"net": "a"}}, "no fleet is named 'net'"),
+        ({"follows": "effort"}, "no effort by region"),
+        ({"M": 1, "M_curve": "smooth"}, "only when M is estimated"),
+        ({"movement_by": "season", "interval_months": 12}, "a quarter or less"),
+        ({"region_weights": {"east": 1}}, "one for each of east, west"),
+    ],
+)
+def test_settings_that_do_not_suit_the_data_are_refused(unmixed, settings, message):
+    with pytest.raises(simtest.InputError, match=message):
+        simtest.fit("structured-attrition", unmixed, **KNOWN | settings)
+
+
+def test_a_gap_in_the_catch_is_refused(unmixed):
+    data = changed(unmixed, catch_effort=unmixed.catch_effort.loc[lambda rows: rows["date"] != "2001-04-01"])
+    with pytest.raises(simtest.InputError, match="no catch is given for 2001-Q2"):
+        simtest.fit("structured-attrition", data, **KNOWN)
+
+
+def test_condition_keeps_fleets_regions_and_sizes():
+    from simtest.contracts.streams import Streams
+    from simtest.registry import find_operating_model
+
+    data, model = programme(fish=2000), find_operating_model("skipjack")
+    found = fit(data, **KNOWN)
+    values = {key: value for key, (value, _) in model.condition(model, data, found, KNOWN).values.items()}
+    simulated, truth = model(model.configure(values, {"expected": True}), Streams(1, 0))
+    for key in (
+        ("M", ""),
+        ("M", "2"),
+        ("F_mean", "east"),
+        ("F_mean", "west"),
+        ("movement", "east/west/3 months"),
+    ):
+        assert truth.get(*key) == pytest.approx(found.get(*key).estimate, rel=0.03)
+    real, made = (
+        each.recaptures.groupby(["fleet", "region"], observed=True)["count"].sum()
+        for each in (data, simulated)
+    )
+    assert made.to_dict() == pytest.approx(real.to_dict(), rel=0.1)
+
+
+@pytest.mark.slow
+def test_other_peoples_simulation(outside):
+    folder = outside / "spasam_three_regions"
+    found = fit(simtest.read_data(folder), **NO_LOSS, reporting=1, timing="month_start", movement_by="age")
+    truth = pd.read_csv(folder / "truth.csv").set_index(["quantity", "label"])["value"]
+    assert found.get("M").estimate == pytest.approx(0.1, rel=0.05)
+    F = found.tables["F_at_age"].query("8 <= age <= 16")
+    true = [truth["F", f"{row.region}/{row.period}/age{row.age:.0f}"] for row in F.itertuples()]
+    assert (F["estimate"] / true - 1).abs().groupby(F["region"]).mean().max() < 0.1
+    for pair, chance in truth["movement"].groupby(lambda label: label[:5]).mean().items():
+        assert found.get("movement", f"{pair}/12 months").estimate == pytest.approx(chance, abs=0.04)
+
+
+@pytest.mark.slow
+def test_the_skipjack_assessment_with_no_settings(outside):
+    found = fit(simtest.read_data(outside / "wcpo_skipjack_2022"))
+    totals = found.tables["fitted"].groupby("Months at liberty")[["observed", "fitted"]].sum().loc[:21]
+    assert totals["fitted"].tolist() == pytest.approx(totals["observed"].tolist(), rel=0.15)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("folder", "model_year"), [("wcpo_bigeye_2026", None), ("io_yellowfin_2024", "13=1950-Q1")]
+)
+def test_other_assessments(outside, folder, model_year):
+    found = fit(simtest.read_data(outside / folder, model_year=model_year))
+    assert found.diagnostics["fitted_total"] == pytest.approx(found.diagnostics["observed_total"], rel=0.05)
