@@ -100,7 +100,7 @@ def by_region(data: Observations, table: TagTable, notes: Notes) -> Regional:
 
 def read_fishery(
     data: Observations, table: TagTable, regions: list[str], s: SpatialAttritionSettings, notes: Notes
-) -> tuple[Floats, dict[str, Any]]:
+) -> tuple[Floats, dict[str, Floats]]:
     """What F follows, over its mean in each region, and what the whole stock's F is worked out from."""
     frame = data.catch_effort
     with_catch = "catch_t" in frame and not np.isnan(frame["catch_t"].to_numpy()).all()
@@ -131,7 +131,7 @@ def read_fishery(
         "fishery": padded(np.nan_to_num(fishery), size, 0),
         "in_mean": padded(known / known.sum(), size, 0),
         "abundance": abundance,
-        "per_F": 0.0 if s.region_weights else 1.0,
+        "per_F": np.array(0.0 if s.region_weights else 1.0),
     }
 
 
@@ -156,7 +156,7 @@ def tag_arrays(
     table: TagTable, tags: Regional, fishery: Floats, linked: Mask, s: SpatialAttritionSettings, notes: Notes
 ) -> dict[str, Any]:
     """What the model knows of each period at liberty and batch. `early` holds those with unmixed tags."""
-    years, mixed, period = (values[tags.group].T for values in (table.years, table.mixed, table.period))
+    years, mixed, period = table.years[tags.group].T, table.mixed[tags.group].T, table.period[tags.group].T
     fishing = np.nan_to_num(fishery[period]) * (years * mixed)[..., None]
     fitted = fishing > 0
     unmixed = tags.recaptured * ~mixed[..., None]

@@ -250,6 +250,8 @@ def _add_returns(
 
     early = int(np.flatnonzero(removed.any(axis=0)).max(initial=-1)) + 1
     cohorts["unmixed"] = (fisheries.returns * removed[..., None])[:, :early]
+    if s.timing == "month_end":
+        cohorts["home"] = cohorts["released"] / cohorts["released"].sum(axis=1, keepdims=True)
     design.model |= {"raises": np.array(1.0 * (s.unmixed == "raised")), "in_pool": in_pool}
     reported = (cohorts["reporting"] > 0) | (cohorts["which_rate"] >= 0)
     reach = _within_reach(cohorts["released"] > 0, linked, years.shape[1], s.timing)[..., fisheries.region]

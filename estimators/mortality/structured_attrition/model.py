@@ -63,6 +63,9 @@ def expected_returns(p: Arrays, model: Arrays, cohorts: Arrays) -> tuple[Array, 
     if early:
         raising = jnp.where(reporting * model["raises"] > 0, reporting, 1)
         unmixed = ((cohorts["unmixed"] / raising) @ model["in_region"]).swapaxes(0, 1)
+        if "home" in cohorts:
+            # No tag is yet in another region, so one that came from there is taken off where it was released.
+            unmixed = jnp.concatenate([unmixed[:1].sum(axis=2, keepdims=True) * cohorts["home"], unmixed[1:]])
         mixing = {name: values[:early] for name, values in periods.items()} | {"unmixed": unmixed}
         tags, first = project_tags(tags, mixing, rates, _soft_limit)
         parts.append(first)

@@ -116,7 +116,8 @@ def test_tables_give_F_by_fleet_and_age(raised):
 
 
 def test_removing_returns_as_reported_leaves_too_many_tags_unless_all_are_reported(unmixed, raised):
-    assert fit(unmixed, **KNOWN, unmixed="reported").get("M").estimate > 1.05 * raised.get("M").estimate
+    as_reported = fit(unmixed, **KNOWN, unmixed="reported")
+    assert as_reported.get("F_mean").estimate < 0.95 * raised.get("F_mean").estimate
     all_found = unmixed.recaptures["count"] / unmixed.recaptures["fleet"].astype(str).map(REPORTING)
     data = changed(unmixed, recaptures=unmixed.recaptures.assign(count=all_found))
     assert_true(fit(data, **KNOWN | {"reporting": 1}, unmixed="reported"))
@@ -203,7 +204,7 @@ def without_sizes(changes):
     return simtest.simulate("skipjack", plain | changes)[0]
 
 
-@pytest.mark.parametrize("timing", ["continuous", pytest.param("month_start", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("timing", ["continuous", *(pytest.param(name, marks=pytest.mark.slow) for name in ("month_start", "month_end"))])
 def test_without_sizes_it_is_spatial_attrition(timing):
     data = without_sizes({"regions.only": ["west", "east"], "movement.rate": 1, "recruitment.sigma": 0})
     settings = {"follow_up": 2, "timing": timing}
