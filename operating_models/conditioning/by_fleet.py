@@ -50,7 +50,7 @@ def _nearest_dome(length: Floats, wanted: Floats, weight: Floats) -> tuple[list[
         )
         return dome * (weight**2 @ (dome * wanted)) / (weight**2 @ dome**2 + 1e-300) - wanted
 
-    longest, span = length.max(), max(np.ptp(length), 5.0)
+    longest, span = float(length.max()), max(float(np.ptp(length)), 5.0)
     starts = [
         [rise, span / 2, gap, span / 2]
         for rise in (length.min() / 2, length.mean())

@@ -1,5 +1,7 @@
 """Tag attrition in several regions, with movement between them."""
 
+import numpy as np
+
 from simtest import Fit, Observations, estimator
 from simtest.engine import compiled
 from simtest.toolkit import Notes, tabulate_tags
@@ -52,10 +54,8 @@ def spatial_attrition(data: Observations, settings: SpatialAttritionSettings) ->
     parameters = starting_parameters(table, tags, arrays, settings)
     solution = MODEL.fit(parameters, arrays, advice="Release tags in each region, join regions, or set `M`")
 
-    observed, expected = (
-        counts[:, : len(tags.group)]
-        for counts in (arrays["recaptured"], _expected(solution.values, arrays) * arrays["fitted"])
-    )
+    observed = arrays["recaptured"][:, : len(tags.group)]
+    expected = np.asarray(_expected(solution.values, arrays) * arrays["fitted"])[:, : len(tags.group)]
     c_hat, df = scatter(
         table, tags, observed, expected, len(tags.regions) + len(arrays["origin"]) + (settings.M is None)
     )

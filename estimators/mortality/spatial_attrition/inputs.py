@@ -1,13 +1,13 @@
 """The settings of `spatial-attrition`, and its data and parameters by region."""
 
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
 
 from simtest import InputError, NoData, NotIdentifiable, Observations, setting
-from simtest.engine import Arrays, Parameter, padded, padded_size
+from simtest.engine import Parameter, padded, padded_size
 from simtest.toolkit import (
     Floats,
     Integers,
@@ -148,14 +148,14 @@ def flows(data: Observations, tags: Regional, notes: Notes) -> Mask:
         return others
     # A flow that no tag is known to have taken would be estimated as zero.
     return others & (
-        (tags.released.T @ tags.recaptured.sum(axis=0) > 0) | ~tags.released.any(axis=0)[:, None]
+        (tags.released.T @ tags.recaptured.sum(axis=0) > 0) | (tags.released.sum(axis=0) == 0)[:, None]
     )
 
 
 def tag_arrays(
     table: TagTable, tags: Regional, fishery: Floats, linked: Mask, s: SpatialAttritionSettings, notes: Notes
-) -> dict[str, Any]:
-    """What the model knows of each period at liberty and batch. `early` holds those with unmixed tags."""
+) -> dict[str, np.ndarray]:
+    """What the model knows of each period at liberty and batch. "unmixed" ends with the last of mixing."""
     years, mixed, period = table.years[tags.group].T, table.mixed[tags.group].T, table.period[tags.group].T
     fishing = np.nan_to_num(fishery[period]) * (years * mixed)[..., None]
     fitted = fishing > 0
@@ -190,9 +190,8 @@ def tag_arrays(
     early = int(np.flatnonzero(((years > 0) & ~mixed).any(axis=1)).max(initial=0)) + 1
     reportable = np.exp(table.log_kept[tags.group, :1]) * table.reporting * tags.located
     origin, destination = np.nonzero(linked)
-    return {
-        "early": {name: values[:early] for name, values in (cells | {"unmixed": batches(unmixed)}).items()},
-        "later": {name: values[early:] for name, values in cells.items()},
+    return cells | {
+        "unmixed": batches(unmixed[:early]),
         "released": batches(tags.released * reportable, 0),
         "recaptured": batches(tags.recaptured * fitted),
         "fitted": batches(fitted),
@@ -205,13 +204,13 @@ def tag_arrays(
 
 
 def starting_parameters(
-    table: TagTable, tags: Regional, arrays: Arrays, settings: SpatialAttritionSettings
+    table: TagTable, tags: Regional, arrays: dict[str, np.ndarray], settings: SpatialAttritionSettings
 ) -> dict[str, Parameter]:
     regions, recaptured = tags.regions, arrays["recaptured"]
     if not recaptured.any():
         raise NoData("there are no recaptures after the mixing period")
     if empty := [
-        name for name, caught in zip(regions, recaptured.any(axis=(0, 1)), strict=True) if not caught
+        name for name, caught in zip(regions, recaptured.sum(axis=(0, 1)), strict=True) if not caught
     ]:
         raise NotIdentifiable(
             f"the data cannot separate F and movement in {', '.join(empty)}, where no mixed tag was recaptured. "
@@ -219,7 +218,7 @@ def starting_parameters(
         )
     time = table.lengths[0] * (np.arange(len(recaptured)) + 0.5)
     Z = 1 / np.average(time, weights=recaptured.sum(axis=(1, 2)))
-    fishing = np.concatenate([arrays[part]["fishing"] for part in ("early", "later")])
+    fishing = arrays["fishing"]
     F = recaptured.sum() / (np.exp(-Z * time) @ (fishing.mean(axis=2) @ arrays["released"].sum(axis=1)))
     M = max(Z - F - settings.shedding_rate, 0.1) if settings.M is None else settings.M
     origin, destination = arrays["origin"], arrays["destination"]

@@ -25,11 +25,11 @@ def expected_recaptures(p: Arrays, data: Arrays) -> Array:
         other_loss = (p["M"] * cell["years"] + cell["tag_loss"])[:, None]
         return p["F_level"] * cell["fishing"], other_loss, lambda tags: tags @ P
 
-    at_large, early = project_tags(data["released"], data["early"], rates)
-    later = project_tags(at_large, data["later"], rates)[1]
-    return p["F_level"] * jnp.concatenate(
-        [early * data["early"]["fishing"], later * data["later"]["fishing"]]
-    )
+    mixing, names = len(data["unmixed"]), ("years", "tag_loss", "fishing", "stays", "moves")
+    first = {name: data[name][:mixing] for name in (*names, "unmixed")}
+    at_large, early = project_tags(data["released"], first, rates)
+    _, later = project_tags(at_large, {name: data[name][mixing:] for name in names}, rates)
+    return p["F_level"] * data["fishing"] * jnp.concatenate([early, later])
 
 
 def nll(p: Arrays, data: Arrays) -> Array:

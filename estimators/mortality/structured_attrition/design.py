@@ -77,7 +77,7 @@ class Curves:
 
     def regime(self, age: Floats, season: Floats) -> Floats:
         """The weight of each regime of movement, given that of each season. It is straight between ages."""
-        by_age = np.ones((*age.shape, 1))
+        by_age: Floats = np.ones((*age.shape, 1))
         if "age" in self.settings.movement_by:
             by_age = _straight(self.cohorts.size(age), np.linspace(*self.span, MOVEMENT_KNOTS))
         return (season[..., None] * by_age[..., None, :]).reshape(*age.shape, -1)

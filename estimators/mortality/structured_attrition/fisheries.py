@@ -57,7 +57,7 @@ def read_layout(data: Observations, s: StructuredAttritionSettings, notes: Notes
         if any((logged[column] > 0).any() for column in columns)
         and (len(regions) == 1 or logged.named("region"))
     ]
-    follows = s.follows or next(iter(given), "period")
+    follows: str = s.follows or [*given, "period"][0]
     if follows not in (*given, "period"):
         by_region = " by region" * (len(regions) > 1)
         raise InputError(f"{data.place('catch_effort')}: there is no {follows}{by_region} for F to follow")
@@ -126,7 +126,7 @@ def read_fisheries(
         own_region,
         fishing,
         tonnes,
-        tonnes.any(axis=0),
+        tonnes.sum(axis=0) > 0,
         known,
         returns,
         located,
@@ -159,6 +159,8 @@ def _logged(
     """What F follows and the tonnes caught, a year, by period, fleet and region; and the periods that have them."""
     shape = table.periods, len(layout.fleets), len(layout.regions)
     in_fish = False
+    fishing: Floats
+    tonnes: Floats
     fishing, tonnes, known = np.zeros(shape), np.zeros(shape), np.ones(table.periods, dtype=bool)
     if layout.follows != "period":
         rows, period, share = _within(Rows(data, "catch_effort", notes, "date"), table)
@@ -230,4 +232,4 @@ def linked_regions(
     if len(others) <= FEW_REGIONS:
         return others
     taken = cohorts.released.T @ fisheries.returns.sum(axis=1) @ np.eye(len(others))[fisheries.region] > 0
-    return others & (taken | ~cohorts.released.any(axis=0)[:, None])
+    return others & (taken | (cohorts.released.sum(axis=0) == 0)[:, None])

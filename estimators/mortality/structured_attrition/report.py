@@ -44,7 +44,8 @@ def estimates(results: Results, notes: Notes) -> list[Estimate]:
             if results.design.curves.M_curve == "constant"
             else [label(age) for age in results.ages.tolist()]
         )
-        rows += with_intervals(results, "M", *(each[: 1 + len(ages)] for each in found["M"]), ["", *ages])
+        M, se = (each[: 1 + len(ages)] for each in found["M"])
+        rows += with_intervals(results, "M", M, se, ["", *ages])
         rows += with_intervals(results, "Z", *found["Z"], [""])
     rows += movement + _reporting_rows(results, notes)
     if results.fisheries.in_tonnes.any():
@@ -94,11 +95,10 @@ def _reporting_rows(results: Results, notes: Notes) -> list[Estimate]:
             "their priors."
         )
     which = np.array(list(labels.values()), dtype=np.int64)
-    estimated = results.reporting.in_fleet.any(axis=0)
+    estimated = results.reporting.in_fleet.sum(axis=0) > 0
     fleets = list(compress(results.layout.fleets, estimated))
-    rows = with_intervals(
-        results, "reporting", *(each[estimated] for each in results.found["by_fleet"]), fleets
-    )
+    overall, error = results.found["by_fleet"]
+    rows = with_intervals(results, "reporting", overall[estimated], error[estimated], fleets)
     return rows + with_intervals(results, "reporting", rate[which], se[which], list(labels))
 
 

@@ -92,8 +92,7 @@ def _given_rates(
         spread = next((name for name in names if name in sds), "")
         rate[p, f], key[p, f] = rates[found], max(found, spread, key=len)
         sd[p, f] = sds.get(spread, 0.0) * (rates[found] > 0)
-    mean, sd = _on_logits(rate, sd)
-    return rate[of_cohort], key[of_cohort].astype(str), mean[of_cohort], sd[of_cohort]
+    return rate[of_cohort], key[of_cohort].astype(str), *_on_logits(rate[of_cohort], sd[of_cohort])
 
 
 def _stated_rates(

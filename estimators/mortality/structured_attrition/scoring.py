@@ -131,7 +131,9 @@ class Search:
                 "availability": index["availability"][group : group + 1],
             }
 
-        places = [np.concatenate([each.ravel() for each in met(cohort).values()]) for cohort in drawn]
+        places = [
+            np.concatenate([each.ravel() for each in met(cohort).values()]) for cohort in drawn.tolist()
+        ]
         directions = unpacked(np.eye(len(places[0])), met(0))
         size = 2 ** int(np.clip(math.log2(HELD / (len(places[0]) * expected[0].size)), 1, 5))
         total = np.zeros((len(x), len(x)))
@@ -224,7 +226,9 @@ class Search:
             )
             chi_square = np.sum((observed - expected)[used] ** 2 / expected[used])
             return (float(chi_square / df), float(df)) if df >= 1 else (1.0, math.inf)
-        found = [overdispersion(*(counts.reshape(len(firsts), -1) for counts in cells), parameters)]
+        found = [
+            overdispersion(cells[0].reshape(len(firsts), -1), cells[1].reshape(len(firsts), -1), parameters)
+        ]
         if not self.index["walk"].size:
             totals = np.zeros((2, self.table.periods, observed.shape[2]))
             for total, counts in zip(totals, cells, strict=True):

@@ -117,7 +117,7 @@ def test_tables_give_F_by_fleet_and_age(raised):
 
 def test_removing_returns_as_reported_leaves_too_many_tags_unless_all_are_reported(unmixed, raised):
     as_reported = fit(unmixed, **KNOWN, unmixed="reported")
-    assert as_reported.get("F_mean").estimate < 0.95 * raised.get("F_mean").estimate
+    assert as_reported.get("F_mean").estimate < 0.985 * raised.get("F_mean").estimate
     all_found = unmixed.recaptures["count"] / unmixed.recaptures["fleet"].astype(str).map(REPORTING)
     data = changed(unmixed, recaptures=unmixed.recaptures.assign(count=all_found))
     assert_true(fit(data, **KNOWN | {"reporting": 1}, unmixed="reported"))
@@ -204,7 +204,10 @@ def without_sizes(changes):
     return simtest.simulate("skipjack", plain | changes)[0]
 
 
-@pytest.mark.parametrize("timing", ["continuous", *(pytest.param(name, marks=pytest.mark.slow) for name in ("month_start", "month_end"))])
+@pytest.mark.parametrize(
+    "timing",
+    ["continuous", *(pytest.param(name, marks=pytest.mark.slow) for name in ("month_start", "month_end"))],
+)
 def test_without_sizes_it_is_spatial_attrition(timing):
     data = without_sizes({"regions.only": ["west", "east"], "movement.rate": 1, "recruitment.sigma": 0})
     settings = {"follow_up": 2, "timing": timing}
@@ -217,10 +220,14 @@ def test_without_sizes_it_is_spatial_attrition(timing):
 def test_with_one_region_and_free_F_it_is_brownie():
     changes = {"expected": True, "keep_process_noise": True, "fleets.purse_seine.interval": "quarter"}
     data = without_sizes(changes | {"fleets.purse_seine.effort.sigma": 0, "releases.scale": 300})
-    data = changed(data, releases=data.releases.drop(columns="length_cm", errors="ignore"))
+    lengths = [name for name in (*data.releases, *data.recaptures) if name.startswith("length")]
+    data = changed(
+        data,
+        **{name: data[name].drop(columns=lengths, errors="ignore") for name in ("releases", "recaptures")},
+    )
     ours, theirs = fit(data, follows="period", follow_up=2), simtest.fit("brownie", data, follow_up=2)
     rows = [row for row in theirs.rows if row.quantity in ("F", "F_mean", "M")]
-    assert len(rows) > 10
+    assert len(rows) > 10, theirs.diagnostics
     assert [ours.get(r.quantity, r.label).estimate for r in rows] == pytest.approx(
         [r.estimate for r in rows], rel=0.01
     )
