@@ -53,7 +53,7 @@ def estimates(results: Results, notes: Notes) -> list[Estimate]:
             results, "exploitable_biomass", "exploitable_biomass", "mean_biomass", "biomass", notes
         )
     for row in rows:
-        if row.quantity in ("M", "F_mean") and not row.label and row.se > UNKNOWN * row.estimate:
+        if row.quantity in ("M", "F_mean") and not row.label and row.se > UNKNOWN / 2 * row.estimate:
             notes.warn(
                 "weak_data",
                 f"The data cannot separate {row.quantity} from the other rates. Set M, or try "

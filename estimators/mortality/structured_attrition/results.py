@@ -19,6 +19,7 @@ Values = dict[str, Floats]  # parameters or results, each with a first axis of t
 
 FEWEST_RETURNS = 10  # for a region's F to be better than a guess
 FEWEST_TAGS = 10  # at large, for a period to count
+ADRIFT = 0.3  # what the SE of log F in a period may add to that of the best known
 NUDGE = 1e-5  # of a standard error
 
 
@@ -56,16 +57,18 @@ class Results:
 
     @cached_property
     def tagged(self) -> Mask:
-        """The periods in which tags tell of F. One that follows catch or effort is known in others too."""
-        at_large = self.mode.at_large.sum(axis=2) * (self.table.years > 0)[self.design.group]
-        period = self.table.period[self.design.group]
+        """The periods in which tags tell of F. One that only follows catch or effort is known in all."""
+        known, group = self.fisheries.known, self.design.group
         if self.layout.follows == "period":
-            at_large = at_large * self.table.mixed[self.design.group]
-        elif not self.design.start["walk"].size:
-            return self.fisheries.known
-        tags = np.bincount(period.ravel(), at_large.ravel(), self.table.periods)
-        fewest = FEWEST_TAGS if self.layout.follows == "period" else 1e-9
-        return self.fisheries.known & (tags >= min(fewest, tags.max()))
+            at_large = self.mode.at_large.sum(axis=2) * self.table.mixed[group]
+            tags = np.bincount(self.table.period[group].ravel(), at_large.ravel(), self.table.periods)
+            return tags >= min(FEWEST_TAGS, tags.max())
+        if not self.design.start["walk"].size:
+            return known
+        # Far from any returns the walk is a guess, which would swamp the means.
+        F, se = self.with_errors(lambda p: {"": self._fishing(p, known)["F"][..., 0]})[""]
+        error = ratio(se, F)
+        return known & (error <= error[F > 0].min() + ADRIFT)
 
     @cached_property
     def ages(self) -> Floats:
@@ -107,9 +110,9 @@ class Results:
             return fished * np.exp(-p["level"][:, None, : len(fished)] - self.design.on_walk @ p["walk"])
         return ((caught if caught.any() else fished) / np.maximum(F_mean, 1e-300))[:, None]
 
-    def _fishing(self, p: Values) -> Values:
+    def _fishing(self, p: Values, periods: Mask) -> Values:
         """F and biomass at the tagged sizes: the whole stock's, and then each region's."""
-        cohorts, time = self.design.curves.cohorts, self.tagged * self.table.lengths
+        cohorts, time = self.design.curves.cohorts, periods * self.table.lengths
         selectivity = self.selectivity(p, cohorts.tagged_ages) @ cohorts.tagged_shares
         regional = self.by_region(p, selectivity)
         weights = self._fish(p, time @ regional / time.sum()) * self.seen
@@ -139,7 +142,7 @@ class Results:
         return np.einsum("ka,nsaij->nskij", shares, np.linalg.matrix_power(step, len(model["steps"])))
 
     def _all(self, p: Values) -> Values:
-        cohorts, found = self.design.curves.cohorts, self._fishing(p)
+        cohorts, found = self.design.curves.cohorts, self._fishing(p, self.tagged)
         M = (self._M(p, cohorts.tagged_ages) @ cohorts.tagged_shares)[:, None]
         return found | {
             "M": np.hstack([M, self._M(p, self.ages)]),
