@@ -92,6 +92,7 @@ class Search:
         self.priors = [prior for prior in design.priors if len(prior.contrasts)]
         self.contrasts = [self._placed(prior.contrasts, prior.parameter) for prior in self.priors]
         self.sd = np.array([prior.sd for prior in self.priors])
+        self.damping, self.last_change = 1.0, 0.0
         self.size, self.c_hat, self.df, self.evaluations = NO_OVERDISPERSION, 1.0, math.inf, 0
 
     def _placed(self, contrasts: Floats, parameter: str) -> sparse.csr_array:
@@ -203,13 +204,21 @@ class Search:
         if self.likelihood == "negative_binomial":
             size = _likeliest_size(observed, expected)
             usual = np.sum(expected**2) / expected.sum()
-            if abs(math.log((1 + usual / size) / (1 + usual / self.size))) > 0.02:
-                self.size = size
+            if self._damped(math.log((1 + usual / size) / (1 + usual / self.size))):
+                self.size = 1 / (self.damping / size + (1 - self.damping) / self.size)
         else:
             c_hat, self.df = self._scatter(observed, expected, parameters)
-            if abs(math.log(max(c_hat, 1) / self.c_hat)) > 0.02:
-                self.c_hat = max(c_hat, 1)
+            self.c_hat *= math.exp(self._damped(math.log(max(c_hat, 1) / self.c_hat)))
         return before == (self.size, self.c_hat)
+
+    def _damped(self, change: float) -> float:
+        """The part of a change in log variance to make. ĉ jumps as sparse cells enter its sum, and could circle."""
+        if abs(self.damping * change) < 0.02:
+            return 0.0
+        if change * self.last_change < 0 and abs(change) > abs(self.last_change) / 2:
+            self.damping /= 2
+        self.last_change = change
+        return self.damping * change
 
     def _scatter(self, observed: Floats, expected: Floats, parameters: float) -> tuple[float, float]:
         """ĉ by release group. If F cannot wander, that of the periods' totals where it is larger."""
