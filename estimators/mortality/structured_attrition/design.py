@@ -4,12 +4,12 @@ import math
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from simtest import InputError, NoData
 from simtest.toolkit import Floats, Integers, Mask, Notes, TagTable, movement_steps, ratio
 
-from .cohorts import NEARLY_ALL, Cohorts
+from .cohorts import Cohorts
+from .curves import M_KNOTS, MOVEMENT_KNOTS, SELECTIVITY_KNOTS, Curves, choose_curves, straight
 from .fisheries import Fisheries, Layout
 from .reporting import Reporting
 from .settings import StructuredAttritionSettings
@@ -20,7 +20,6 @@ AVAILABILITY_SD = 2.0  # of its log
 # SDs of the first, second and third differences of the log between knots. The last is estimated, up to this value.
 # So selectivity, which can rise a hundredfold, is drawn to a bell, and M, which differs a few fold, to a power of size.
 SHAPE_SD = {"selectivity": (2.0, 1.0, 3.0), "M": (0.5, 0.3)}
-SELECTIVITY_KNOTS, M_KNOTS, MOVEMENT_KNOTS = 6, 4, 3
 WALK_MONTHS = 3  # least time between the knots of the biomass
 MOST_PARAMETERS = 5000
 
@@ -34,53 +33,6 @@ class Prior:
     sd: float = 1.0
     name: str = ""
     most: float = 3.0
-
-
-@dataclass(frozen=True)
-class Curves:
-    """The log of a rate at any age, as a weighted sum of its parameters."""
-
-    cohorts: Cohorts
-    span: tuple[float, float]  # of log size, beyond which rates are level
-    selectivity: str
-    M_curve: str
-    settings: StructuredAttritionSettings
-
-    def spline(self, age: Floats, knots: int) -> Floats:
-        size = np.clip(self.cohorts.size(age), *self.span)
-        return CubicSpline(np.linspace(*self.span, knots), np.eye(knots), bc_type="natural")(size)
-
-    def _centred(self, age: Floats, knots: int) -> Floats:
-        """Zero on average at the tagged sizes. The first knot is the others' reference."""
-        usual = self.cohorts.tagged_shares @ self.spline(self.cohorts.tagged_ages, knots)
-        return (self.spline(age, knots) - usual)[..., 1:]
-
-    def on_selectivity(self, age: Floats) -> Floats:
-        return (
-            self._centred(age, SELECTIVITY_KNOTS)
-            if self.selectivity == "smooth"
-            else np.zeros((*age.shape, 0))
-        )
-
-    def on_M(self, age: Floats) -> Floats:
-        level = np.ones((*age.shape, int(self.M_curve != "given")))
-        return np.concatenate([level, self._centred(age, M_KNOTS)], -1) if self.M_curve == "smooth" else level
-
-    def M_shape(self, age: Floats) -> Floats:
-        """The part of M that is known."""
-        if self.settings.M is not None:
-            return self.settings.mortality_at_age(self.settings.M, age)
-        if self.M_curve != "lorenzen":
-            return np.ones(age.shape)
-        usual = self.cohorts.tagged_shares @ self.cohorts.size(self.cohorts.tagged_ages)
-        return np.exp(usual - self.cohorts.size(age))
-
-    def regime(self, age: Floats, season: Floats) -> Floats:
-        """The weight of each regime of movement, given that of each season. It is straight between ages."""
-        by_age: Floats = np.ones((*age.shape, 1))
-        if "age" in self.settings.movement_by:
-            by_age = _straight(self.cohorts.size(age), np.linspace(*self.span, MOVEMENT_KNOTS))
-        return (season[..., None] * by_age[..., None, :]).reshape(*age.shape, -1)
 
 
 @dataclass
@@ -111,10 +63,6 @@ class Design:
             self.priors.append(replace(prior, sd=0.3, name=f"{name}_sigma", most=sd) if last else prior)
 
 
-def _straight(at: Floats, knots: Floats) -> Floats:
-    return np.stack([np.interp(at, knots, unit) for unit in np.eye(len(knots))], axis=-1)
-
-
 def lay_out(
     table: TagTable,
     layout: Layout,
@@ -125,7 +73,7 @@ def lay_out(
     s: StructuredAttritionSettings,
     notes: Notes,
 ) -> Design:
-    design = Design(_curves(cohorts, fisheries, s, notes), cohorts.group)
+    design = Design(choose_curves(cohorts, fisheries, s, notes), cohorts.group)
     years = table.years[cohorts.group]
     design.model["in_region"] = np.eye(len(layout.regions))[fisheries.region]
     design.cohorts["released"] = cohorts.released
@@ -157,24 +105,6 @@ def lay_out(
             "longer interval_months, or merge regions"
         )
     return design
-
-
-def _curves(cohorts: Cohorts, fisheries: Fisheries, s: StructuredAttritionSettings, notes: Notes) -> Curves:
-    selectivity = s.selectivity or ("smooth" if cohorts.varied else "flat")
-    M_curve = "given" if s.M is not None else s.M_curve or ("smooth" if cohorts.varied else "constant")
-    if isinstance(s.M, dict) and not cohorts.aged:
-        if "" not in s.M:
-            raise InputError("structured-attrition: M: a table by age needs length_cm or age in the releases")
-        s = s.model_copy(update={"M": s.M[""]})
-        notes.assume("M", s.M)
-    notes.assume("selectivity", selectivity)
-    notes.assume("M_curve", None if M_curve == "given" else M_curve)
-    released, returned = cohorts.size(cohorts.tagged_ages), cohorts.size(cohorts.age).ravel()
-    low = np.quantile(released, 1 - NEARLY_ALL, weights=cohorts.tagged_shares, method="inverted_cdf")
-    high = np.quantile(
-        returned, NEARLY_ALL, weights=fisheries.returns.sum(axis=2).ravel(), method="inverted_cdf"
-    )
-    return Curves(cohorts, (float(low), float(max(high, low + 0.1))), selectivity, M_curve, s)
 
 
 def _add_reporting(design: Design, fisheries: Fisheries, reporting: Reporting) -> None:
@@ -326,7 +256,7 @@ def _add_walk(design: Design, table: TagTable, layout: Layout, s: StructuredAttr
         knots = middle[np.unique([*range(0, table.periods, every), table.periods - 1])]
     if layout.follows == "effort" or s.biomass_sigma == 0 or len(knots) < 2:
         knots = knots[:0]
-    design.on_walk = _straight(middle, knots) if len(knots) else np.zeros((table.periods, 0))
+    design.on_walk = straight(middle, knots) if len(knots) else np.zeros((table.periods, 0))
     period, met = table.period[design.group], design.on_walk > 0
     first = np.array([np.argmax(row) if row.any() else 0 for row in met])
     width = min(
