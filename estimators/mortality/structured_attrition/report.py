@@ -34,7 +34,10 @@ def estimates(results: Results, notes: Notes) -> list[Estimate]:
     movement = with_intervals(results, "movement", *found["movement"], pairs) if len(regions) > 1 else []
     _warn_of_movement(results, notes)
     if s.likelihood == "conditional":
-        notes.append("Conditional on recapture, the data cannot separate F, M, reporting or biomass.")
+        notes.append(
+            "Conditional on recapture, the data cannot separate F, M, reporting or biomass. They tell how fast "
+            "regions mix far better than which way fish go, since a flow into a region looks like a high F there."
+        )
         return movement
 
     rows = _over_time(results, "F_mean", "F", "F_mean", "F", notes)

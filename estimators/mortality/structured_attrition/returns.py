@@ -126,6 +126,7 @@ def _plot_returns(data: Observations, results: Results, by: str, axes: "Axes") -
     axes.set(xlabel=by.capitalize(), ylabel="Recaptures")
     if rows["fitted"].max() > 30 * rows["fitted"].min():
         axes.set_yscale("symlog", linthresh=1)
+        axes.set_ylim(0, 2 * rows[["observed", "fitted"]].to_numpy().max())
     axes.legend()
 
 

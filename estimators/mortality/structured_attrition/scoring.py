@@ -92,7 +92,7 @@ class Search:
         self.priors = [prior for prior in design.priors if len(prior.contrasts)]
         self.contrasts = [self._placed(prior.contrasts, prior.parameter) for prior in self.priors]
         self.sd = np.array([prior.sd for prior in self.priors])
-        self.damping, self.last_change = 1.0, 0.0
+        self.damping, self.last_change, self.exhausted = 1.0, 0.0, False
         self.size, self.c_hat, self.df, self.evaluations = NO_OVERDISPERSION, 1.0, math.inf, 0
 
     def _placed(self, contrasts: Floats, parameter: str) -> sparse.csr_array:
@@ -172,9 +172,9 @@ class Search:
             "gtol": 0.03 / len(x) ** 0.5,
             "ftol": 1e-13,
         }
-        return at(
-            optimize.minimize(objective, np.zeros(len(x)), jac=True, method="L-BFGS-B", options=options).x
-        )
+        found = optimize.minimize(objective, np.zeros(len(x)), jac=True, method="L-BFGS-B", options=options)
+        self.exhausted = found.nit >= STEPS_A_ROUND
+        return at(found.x)
 
     def tune_priors(self, x: Floats, gradient: Floats, information: Floats) -> tuple[float, bool]:
         """Set the SDs for the likelihood's quadratic form. Returns the effective parameters, and if none moved."""
@@ -246,7 +246,7 @@ class Search:
         return max(found, key=lambda each: each[0] if math.isfinite(each[1]) else 0)
 
     def run(self) -> Mode:
-        x, sample, parameters = self.start, SAMPLE, 0.0
+        x, sample, parameters, stalled = self.start, SAMPLE, 0.0, False
         known = self.evaluate(x)[2]
         information = self.information(x, known, sample)
         for _ in range(MOST_ROUNDS):
@@ -258,7 +258,12 @@ class Search:
             change = np.sum(np.abs(expected - known)) / expected.sum()
             # Near the mode it is worked out from every cohort, and then kept more closely up to date.
             whole = sample < self.count and steady and change < STALE
-            if whole or change > (STALE if sample < self.count else STALE / 4) or self.size != size:
+            if (
+                whole
+                or stalled
+                or change > (STALE if sample < self.count else STALE / 4)
+                or self.size != size
+            ):
                 sample = self.count if whole else sample
                 information, known = self.information(x, expected, sample), expected
             parameters, same = self.tune_priors(x, gradient, information)
@@ -268,6 +273,8 @@ class Search:
             left = slope @ linalg.cho_solve((factor, True), slope) / 2
             if steady and same and left < SETTLED and sample >= self.count:
                 break
+            # Along a curved ridge the information changes though the expected returns do not.
+            stalled = steady and self.exhausted
         else:
             raise NotConverged(
                 f"the search had not settled after {MOST_ROUNDS} rounds. Try a simpler model, or set M or biomass_sigma"

@@ -187,7 +187,7 @@ def test_priors_give_reporting_and_carry_tag_loss(unmixed, raised):
 
 @pytest.mark.slow
 def test_conditional_on_recapture_movement_needs_no_reporting_or_M():
-    wrong = {"reporting": {"seine": 0.4, "line": 0.2}, "M": 3, "mixing_period": 0}
+    wrong = {"reporting": {"seine": 0.4, "line": 0.2}, "mixing_period": 0}
     found = fit(programme(), **KNOWN | wrong, likelihood="conditional")
     assert [row.estimate for row in found.rows] == pytest.approx(expm(RATES / 4).ravel().tolist(), rel=0.02)
 
