@@ -56,9 +56,9 @@ def test_the_whole_stocks_F_is_exact_when_biomass_is_steady_and_all_sizes_are_sp
         "fleets.purse_seine.catchability": 2e-7,
         "recruitment.sigma": 0,
     }
-    assert error(met) < 1e-3
+    assert error(met) < 2e-4
     for broken in met:
-        assert error({key: value for key, value in met.items() if key != broken}) > 1e-3
+        assert error({key: value for key, value in met.items() if key != broken}) > 2e-4
 
 
 @pytest.mark.parametrize(("staying", "warned"), [(0.9, False), (0.6, True)])
