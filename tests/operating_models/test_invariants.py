@@ -135,7 +135,8 @@ def test_tables_survive_a_write_and_a_read(preset, tmp_path):
     simtest.write_data(data, tmp_path / "data")
     read = simtest.read_data(tmp_path / "data")
     assert_same_tables(data, read, check_like=True)
-    assert read.notes == ()
+    # The wrong dates give growth that no fish could make, which is all that the reader should doubt.
+    assert [" grew " in note for note in read.notes] == [True]
 
 
 def test_editing_one_replicate_leaves_the_next_alone():

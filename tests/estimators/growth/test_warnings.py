@@ -15,7 +15,7 @@ def said(fit, code):
 
 @pytest.mark.parametrize(("case", "line"), [("typo", 3), ("length-999", 5)])
 def test_a_mistyped_row_that_drives_the_answer_is_named(case, line):
-    assert f"line {line}" in said(simtest.fit("fabens", simtest.read_data(CASES / case)), "influential_row")
+    assert f"line {line}" in said(simtest.fit("fabens", simtest.read_data(CASES / case)), "doubtful_data")
 
 
 def test_the_same_sheet_without_a_slip_has_no_warning():
