@@ -33,7 +33,10 @@ def kept(study: str) -> pd.DataFrame:
 def keep(run: Path) -> None:
     """Keep a run's summary. Of a quantity with many labels, such as F by month or M by age, few are kept."""
     table = read(run / "summary.csv")
-    many = table.groupby(KEYS[:3])["label"].transform("size") > MOST_LABELS
-    judged = table[["truth", "rejection_rate"]].notna().any(axis=1)
-    table = table[judged & (~many | table["label"].isin(["", "0.5", "2", "6"]))]
+    table = table[table[["truth", "rejection_rate"]].notna().any(axis=1)]
+    usual = table["label"].isin(["", "0.5", "2", "6"])
+    alike = table.assign(usual=usual).groupby(KEYS[:3])
+    labels = alike["label"].transform("size")
+    middle = ~alike["usual"].transform("any") & (alike.cumcount() == labels // 2)
+    table = table[(labels <= MOST_LABELS) | usual | middle]
     table.to_csv(HERE / f"{run.name}.csv", index=False, float_format="%.4g")
