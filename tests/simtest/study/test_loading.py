@@ -143,3 +143,13 @@ def test_bundled_names_are_never_looked_up_in_the_users_folder(load, tmp_path, m
     assert load_experiment("study").description == "A study"
     with pytest.raises(InputError, match="did you mean 'study'"):
         load_experiment("stdy")
+
+
+def test_no_break_spaces_are_read_as_spaces(tmp_path):
+    pasted = Path(__file__).parents[2] / "cases" / "sheets" / "no-break-space" / "study.toml"
+    text = pasted.read_text(encoding="utf-8")
+    assert "\u00a0" in text
+    (tmp_path / "study.toml").write_text(text.replace("\u00a0", " "), encoding="utf-8")
+    read, typed = load_experiment(pasted), load_experiment(tmp_path / "study.toml")
+    assert read.replicates == typed.replicates
+    assert [method.label for method in read.methods] == [method.label for method in typed.methods]
