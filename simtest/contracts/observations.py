@@ -272,16 +272,3 @@ def typed_tables(
     return {
         name: typed(name, frame, sources.get(name, Source(name)), complain) for name, frame in tables.items()
     }
-
-
-def complete_rows(data: Observations, table: str, columns: Iterable[str], notes: list[str]) -> pd.DataFrame:
-    """The rows that have all of `columns`. How many others there were is added to `notes`."""
-    needed = list(columns)
-    frame = data.require(table, *needed)
-    gaps = {column: frame[column].isna().to_numpy() for column in needed}
-    lacking = np.logical_or.reduce(list(gaps.values()))
-    if not lacking.any():
-        return frame
-    blank = " or ".join(column for column, gap in gaps.items() if gap.any())
-    notes.append(f"Left out {lacking.sum()} of {len(frame)} rows of {table} that have no {blank}.")
-    return frame[~lacking]

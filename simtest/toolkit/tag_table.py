@@ -79,13 +79,6 @@ class TagTable:
             float
         )
 
-    def recaptured_by(self, column: str, names: Sequence[str]) -> Floats:
-        """Recaptures by group, period at liberty and, say, region or fleet. Those of other names are not in it."""
-        place = Rows(self._data, "recaptures", []).positions(column, names)
-        kept = (self.recapture_group >= 0) & (place >= 0)
-        cell = self.recapture_group[kept], self.recapture_lag[kept], place[kept]
-        return summed(self.recapture_count[kept], cell, (*self.recaptured.shape, len(names)))
-
     def fishing(self, column: str, table: str = "catch_effort", regions: Sequence[str] = ()) -> Floats:
         """Effort or catch_t by period, and by region if they are named. NaN in a period that rows do not cover."""
         rows = Rows(self._data, table, self._notes, "date", column, *["region"] * bool(regions))

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from simtest import InputError, Observations
 from simtest.contracts.dates import last_day, month_number, parse_date, period_label
 from simtest.contracts.errors import MissingData
-from simtest.contracts.observations import complete_rows
+from simtest.toolkit import Rows
 
 RELEASES = {
     "tag_id": ["01", "02", "03", "04"],
@@ -124,7 +124,7 @@ def test_edits_do_not_pass_between_the_data_and_the_frame_given():
 
 def test_missing_columns_and_incomplete_rows_are_told():
     data, notes = caught(group=["a", "b"]), []
-    assert len(complete_rows(data, "recaptures", ["length_release_cm"], notes)) == 1
+    assert len(Rows(data, "recaptures", notes).complete("length_release_cm")) == 1
     assert notes == ["Left out 1 of 2 rows of recaptures that have no length_release_cm."]
     with pytest.raises(MissingData, match="column 'fleet' is missing"):
         data.require("recaptures", "fleet")
