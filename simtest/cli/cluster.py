@@ -24,9 +24,8 @@ def stoppable_cluster(workers: int | None, scheduler: str | None) -> Iterator["C
     from simtest.runner.cluster import Cluster
 
     # A queueing system ends a job with SIGTERM. A shell starts a background job with SIGINT ignored.
-    handlers = {
-        stop: signal.signal(stop, signal.default_int_handler) for stop in (signal.SIGINT, signal.SIGTERM)
-    }
+    stops = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGBREAK") if hasattr(signal, name)]
+    handlers = {stop: signal.signal(stop, signal.default_int_handler) for stop in stops}
     try:
         with warnings.catch_warnings(), Cluster(workers, scheduler) as cluster:
             warnings.showwarning = _show_warning

@@ -1,6 +1,5 @@
 """`simtest run`."""
 
-import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -8,6 +7,7 @@ import typer
 
 from simtest.cli.cluster import Scheduler, Workers, stoppable_cluster
 from simtest.cli.terminal import say
+from simtest.commands import command_line
 from simtest.contracts.errors import InputError
 from simtest.runner.starting import importing
 
@@ -57,7 +57,7 @@ def run(
             )
         except ModelFailed as error:
             words = [str(folder), "--scenario", error.scenario, "--replicate", str(error.replicate)]
-            raise InputError(f"{error}; for the traceback: simtest replay {shlex.join(words)}") from None
+            raise InputError(f"{error}; for the traceback: simtest replay {command_line(words)}") from None
     from simtest.cli.study_table import print_study
 
     print_study(studies[0])

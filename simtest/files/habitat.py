@@ -9,6 +9,7 @@ import numpy as np
 from simtest.contracts.errors import InputError
 from simtest.contracts.habitat import checked_habitat
 from simtest.contracts.observations import Misgiving, Observations
+from simtest.files.netcdf_paths import readable, writable
 from simtest.files.safe import replacing
 
 if TYPE_CHECKING:
@@ -21,7 +22,8 @@ def read_habitat(path: Path) -> "Dataset":
     import xarray as xr
 
     try:
-        with warnings.catch_warnings(action="ignore"), xr.open_dataset(path, engine="netcdf4") as habitat:
+        name = readable(path)
+        with warnings.catch_warnings(action="ignore"), xr.open_dataset(name, engine="netcdf4") as habitat:
             return checked_habitat(habitat, str(path))
     except InputError:
         raise
@@ -31,8 +33,8 @@ def read_habitat(path: Path) -> "Dataset":
 
 
 def write_habitat(habitat: "Dataset", path: Path) -> None:
-    with replacing(path) as scratch:
-        habitat.to_netcdf(scratch, engine="netcdf4", encoding={name: {"zlib": True} for name in habitat})
+    with replacing(path) as scratch, writable(scratch) as file:
+        habitat.to_netcdf(file, engine="netcdf4", encoding={name: {"zlib": True} for name in habitat})
 
 
 def uncovered(data: Observations) -> list[str]:

@@ -14,6 +14,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from simtest.contracts.errors import InputError
+from simtest.files.netcdf_paths import readable, writable
 from simtest.files.safe import replacing
 from simtest.results.layout import BLOCK, DIMS, FLOATS, STATUS_WORDS, TEXTS, block_width, check_format
 
@@ -33,7 +34,8 @@ class Block(NamedTuple):
 def _writing(path: Path) -> Iterator[Path]:
     with replacing(path) as scratch:
         try:
-            yield scratch
+            with writable(scratch) as name:
+                yield name
         except (RuntimeError, OSError) as error:
             # HDF5 does not pass on the system's reason.
             free = shutil.disk_usage(path.parent).free / 1e6
@@ -134,9 +136,10 @@ def open_results(source: str | os.PathLike[str]) -> xr.Dataset:
         raise InputError(
             f"{path}: " + ("the run has not finished; run it again" if unfinished else "no such file")
         )
+    name = readable(path)
     try:
         with _small_chunk_cache():
-            stored = xr.open_dataset(path, engine="netcdf4", cache=False, concat_characters=False)
+            stored = xr.open_dataset(name, engine="netcdf4", cache=False, concat_characters=False)
     except (OSError, ValueError, RuntimeError):
         raise InputError(f"{path}: this is not a netCDF file, or it is damaged") from None
     try:
@@ -150,7 +153,7 @@ def open_results(source: str | os.PathLike[str]) -> xr.Dataset:
         raise
     with stored:
         try:
-            return _in_memory(stored) if "message_id" in stored else xr.load_dataset(path)
+            return _in_memory(stored) if "message_id" in stored else xr.load_dataset(name)
         except (OSError, RuntimeError):
             raise InputError(
                 f"{path}: this file is damaged; run the experiment again to rebuild it"

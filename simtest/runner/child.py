@@ -1,10 +1,8 @@
 """The process in which replicates run. It takes jobs on its input, and says what it is about to do."""
 
-import ctypes
 import os
 import pickle
 import queue
-import signal
 import sys
 import threading
 import time
@@ -14,6 +12,7 @@ from functools import lru_cache
 from importlib.metadata import entry_points, version
 from typing import TYPE_CHECKING, Any, BinaryIO
 
+from simtest.runner import processes
 from simtest.runner.fitter import Job
 from simtest.runner.starting import importing
 
@@ -21,15 +20,12 @@ if TYPE_CHECKING:
     from simtest.study.replicate import Trial
 
 MOST_ROWS = 50_000  # in a batch, which bounds the memory that it takes on its way
-_PR_SET_PDEATHSIG = 1
 
 Send = Callable[[str, Any], None]
 
 
 def main() -> None:
-    if sys.platform == "linux":
-        # Even compiled code that hangs ends with the process that started it.
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    processes.leave_nothing_behind()
     # The pipes move out of the way of estimators that print or read.
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
@@ -58,6 +54,7 @@ def _listen(requests: BinaryIO, jobs: queue.SimpleQueue[Job]) -> None:
         while True:
             jobs.put(pickle.load(requests))
     finally:
+        processes.end_tree(os.getpid())
         os._exit(0)
 
 

@@ -2,7 +2,6 @@
 
 import os
 import pickle
-import signal
 import subprocess
 import sys
 import threading
@@ -12,6 +11,7 @@ from contextlib import suppress
 from typing import IO, Any, NamedTuple, cast
 
 from simtest.compiling import compiler_environment
+from simtest.runner import processes
 
 PATIENCE = 600.0  # seconds at least for imports, a simulation, or the compilations within one fit
 IDLE = 120.0  # seconds after which an unused child ends, as when its run was killed
@@ -91,7 +91,7 @@ class Fitter:
     def kill(self) -> None:
         """End the child, and whatever it has started."""
         if self.process.poll() is None:
-            _end_group(self.process.pid)
+            processes.end_tree(self.process.pid)
             self.process.kill()
         self.process.wait()
 
@@ -106,9 +106,7 @@ class Fitter:
         with suppress(subprocess.TimeoutExpired):
             self.process.wait(1)
         self.close()
-        with suppress(ValueError):
-            return signal.Signals(-self.process.returncode).name
-        return f"exit code {self.process.returncode}"
+        return processes.ending(self.process.returncode)
 
     def _watch(self, started: threading.Event) -> None:
         # Linux ends the child with the thread that started it, so this thread does, and outlives it.
@@ -118,7 +116,7 @@ class Fitter:
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 env=environment(),
-                start_new_session=True,  # Ctrl-C is for the run to handle
+                **processes.apart(),
             )
         except OSError as error:
             self._process = error
@@ -134,13 +132,7 @@ class Fitter:
                 self.timed_out = left[compiling] < 0 and left is self._left
             if self.timed_out:
                 self.kill()
-        _end_group(process.pid)  # what a crashed child had started would keep its pipes open
-
-
-def _end_group(leader: int) -> None:
-    if sys.platform != "win32":
-        with suppress(OSError):
-            os.killpg(leader, signal.SIGKILL)
+        processes.end_group(process.pid)  # what a crashed child had started would keep its pipes open
 
 
 _lock = threading.Lock()
