@@ -13,6 +13,7 @@ from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from typing import Any
 
+from simtest.beside import PREFIX, Modules, modules_beside, namespace
 from simtest.contracts.errors import InputError, suggest
 from simtest.contracts.estimator import Estimator, declared
 from simtest.contracts.operating_model import OperatingModel, operating_model
@@ -28,9 +29,10 @@ class UserCode:
     path: str
     text: str
     function: str
+    beside: Modules = ()  # what it imports from its folder
 
     def load(self) -> Any:
-        members = vars(_module(self.path, self.text))
+        members = vars(_module(self.path, self.text, self.beside))
         if not callable(members.get(self.function)):
             found = [
                 name for name, member in members.items() if callable(member) and not name.startswith("_")
@@ -66,7 +68,8 @@ def reference(use: Reference, folder: Path = Path()) -> Reference:
     if not file.endswith(".py") or not function:
         raise InputError(f"{use}: name the function too, as my_file.py:function")
     path = next((path for path in (folder / file, Path(file)) if path.is_file()), folder / file)
-    return UserCode(str(path), read_utf8(path), function)
+    text = read_utf8(path)
+    return UserCode(str(path), text, function, modules_beside(path, text))
 
 
 def read_utf8(path: Path) -> str:
@@ -109,19 +112,19 @@ def _entry_points(group: str) -> dict[str, EntryPoint]:
 
 
 @cache
-def _module(path: str, text: str) -> types.ModuleType:
-    module = types.ModuleType("simtest_user_" + hashlib.sha256(text.encode()).hexdigest()[:16])
+def _module(path: str, text: str, beside: Modules) -> types.ModuleType:
+    module = types.ModuleType(PREFIX + hashlib.sha256(ascii((text, beside)).encode()).hexdigest()[:16])
     module.__file__ = path
+    vars(module).update(namespace(Path(path).parent, beside))
+    own = {path, *(str(Path(path).parent / file) for file, _ in beside)}
     # Dataclasses and pydantic look a class's module up by name.
     sys.modules[module.__name__] = module
     try:
         exec(compile(text, path, "exec"), vars(module))
     except SyntaxError as error:
-        raise InputError(f"{path}, line {error.lineno}: {error.msg}") from None
+        raise InputError(f"{error.filename or path}, line {error.lineno}: {error.msg}") from None
     except (Exception, SystemExit) as error:
-        lines = [
-            frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == path
-        ]
+        last = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename in own][-1]
         cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-        raise InputError(f"{path}, line {lines[-1]}: {' '.join(cause.split())}") from None
+        raise InputError(f"{last.filename}, line {last.lineno}: {' '.join(cause.split())}") from None
     return module
