@@ -1,0 +1,98 @@
+"""A table of plain text and numbers, such as draws, true values or estimates, as R or a spreadsheet saves it."""
+
+import csv
+import io
+import math
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from simtest.contracts.errors import InputError, suggest
+from simtest.files.safe import MISSING, unguarded
+from simtest.files.text import read_text
+
+_BLANK = {*MISSING, "."}  # Stata and SAS write a full stop
+
+
+@dataclass(frozen=True)
+class PlainTable:
+    """Cells as text, by heading. `lines` holds each row's line in the file."""
+
+    name: str
+    cells: dict[str, list[str]]
+    lines: list[int]
+    decimal_comma: bool = False
+
+    def place(self, row: int) -> str:
+        return f"{self.name}, line {self.lines[row]}"
+
+    def text(self, column: str) -> list[str]:
+        """A missing value is ""."""
+        return ["" if cell in MISSING else unguarded(cell) for cell in self._column(column)]
+
+    def numbers(self, column: str) -> NDArray[np.float64]:
+        """A missing value is NaN."""
+        found = np.empty(len(self.lines))
+        for row, cell in enumerate(self._column(column)):
+            try:
+                text = unguarded(cell).replace("\N{MINUS SIGN}", "-").replace("_", "?")
+                found[row] = (
+                    math.nan if cell in _BLANK else float(text.replace(",", ".") if self.decimal_comma else text)
+                )
+            except ValueError:
+                raise InputError(f"{self.place(row)}: {column} must be a number, not {cell!r}") from None
+        return found
+
+    def _column(self, column: str) -> list[str]:
+        if column not in self.cells:
+            raise InputError(f"{self.name}: there is no column {column!r}; {suggest(column, self.cells)}")
+        return self.cells[column]
+
+
+def read_plain_table(source: Path | pd.DataFrame, name: str = "table") -> PlainTable:
+    """A text file with a row of headings, or a DataFrame, which messages call `name`."""
+    if isinstance(source, pd.DataFrame):
+        return _parsed(name, source.to_csv(index=False))
+    if not source.is_file():
+        raise InputError(f"{source}: {'this is a folder, not a table' if source.is_dir() else 'no such file'}")
+    try:
+        return _parsed(str(source), read_text(source, None, []).decode())
+    except OSError as error:
+        raise InputError(f"{source}: cannot be read ({error.strerror})") from None
+
+
+def _parsed(name: str, text: str) -> PlainTable:
+    lines = text.split("\n")
+    # Stan writes comments above and among its draws, and Excel may name the separator.
+    skipped = [line.startswith(("#", "sep=")) and not line.startswith("#N/A") for line in lines]
+    lines = ["" if skip else line for line, skip in zip(lines, skipped, strict=True)]
+    first = next((line for line in lines if line.strip()), "")
+    separator = max(",;\t", key=lambda mark: len(next(csv.reader([first[:100_000]], delimiter=mark), [])))
+    reader = csv.reader(io.StringIO("\n".join(lines)), delimiter=separator, skipinitialspace=True, strict=True)
+    try:
+        rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
+    except csv.Error as error:
+        raise InputError(f"{name}, line {reader.line_num}: cannot be read ({error})") from None
+    rows = [(line, row) for line, row in rows if any(row)]
+    if len(rows) < 2:
+        raise InputError(f"{name}: needs a row of headings, and rows below it")
+    (_, headings), body = rows[0], rows[1:]
+    if all(len(row) == len(headings) + 1 and row[0].isdecimal() and row[-1] for _, row in body):
+        if separator != "," or first.startswith('"'):  # R's row names have no heading
+            headings = ["", *headings]
+    for heading in (heading for heading, count in Counter(headings).items() if heading and count > 1):
+        raise InputError(f"{name}: two columns are headed {heading!r}")
+    width = max(position for position, heading in enumerate(headings, 1) if heading)
+    for line, row in body:
+        if len(row) < width or any(row[len(headings) :]):
+            raise InputError(f"{name}, line {line}: has {len(row)} cells, under {len(headings)} headings")
+    cells = {
+        unguarded(heading): [row[position] for _, row in body]
+        for position, heading in enumerate(headings)
+        if heading
+    }
+    return PlainTable(name, cells, [line for line, _ in body], decimal_comma=separator != ",")
