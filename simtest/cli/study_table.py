@@ -11,6 +11,7 @@ from simtest.contracts.numbers import counted, number, percent
 from simtest.contracts.quantities import TESTS
 from simtest.results.measures import BADLY_WRONG
 from simtest.review.cells import worst_first
+from simtest.review.drivers import drivers, in_words
 from simtest.review.remarks import ERROR_COLUMNS, against_error, error_row
 from simtest.review.study import Study
 from simtest.review.verdicts import BIAS_THAT_MATTERS, BIASED, HIGH, LOW, UNSURE
@@ -20,6 +21,8 @@ MOST_ROWS, MOST_CAUSES = 120, 10
 
 def print_study(study: Study) -> None:
     say(f"{study.name}: {study.size}", style="bold")
+    for caveat in study.caveats:
+        say(caveat, style="bold")
     cells = study.cells
     measured = cells[~cells["quantity"].isin(TESTS) & ((cells["n_ok"] > 0) | cells["truth"].notna())]
     by_scenario = len(study.factors) > 1
@@ -34,6 +37,10 @@ def print_study(study: Study) -> None:
         for line in _key(measured):
             say(line)
     _print_tests(cells[cells["rejection_rate"].notna()])
+    if sentences := in_words(drivers(study)):
+        heading("Which doubts drive the errors; sensitivity.csv has every quantity")
+        for sentence in sentences:
+            say(sentence)
     _print_remarks(study)
     _print_failures(study)
 

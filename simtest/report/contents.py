@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from simtest.contracts.numbers import MISSING, number, percent
+from simtest.report.doubts import doubt_section
 from simtest.report.figures import all_figures
 from simtest.report.findings import findings, overview
 from simtest.report.page import TEMPLATES, write_page
@@ -44,12 +45,14 @@ def write_study(study: Study, path: Path) -> None:
         title=study.name,
         description=attrs.get("description", ""),
         size=study.size,
+        caveats=study.caveats,
         overview=overview(study, found),
         findings=found,
         scenarios=list(study.factors.index),
         numbered=len(study.factors) > MOST_NAMED,
         grids={measure: list(_grid(study, measure)) for measure in ("bias", "coverage")},
         figures={name: (plots[: limits.get(name, most)], len(plots)) for name, plots in figures.items()},
+        doubts=doubt_section(study),
         pairs=list(_pair_rows(compared)),
         causes=[_cause(cause) for cause in study.causes.head(MOST_CAUSES).to_dict("records")],
         other_causes=study.causes["n"].iloc[MOST_CAUSES:],

@@ -39,6 +39,8 @@ def files_to_repeat(recorded: str) -> dict[str, str]:
         {"name": scenario["name"], **reduce(merged, own[shared:], {})}
         for scenario, own in zip(resolved["scenarios"], layers, strict=True)
     ]
+    if uncertain := resolved["scenarios"][0].get("uncertain"):
+        table["uncertain"] = {doubt["name"]: doubt["entry"] for doubt in uncertain}
     table["estimators"] = [
         _estimator(entry, code(entry["use"]), resolved) for entry in resolved["estimators"]
     ]

@@ -22,6 +22,7 @@ WARNED = (*WARNED_COUNTS, "share_wrong_warned", "error_warned", "error_unwarned"
 COLUMNS = (*COUNTS, "truth", *(name + end for name in MEASURES for end in ("", "_mcse")), *WARNED)
 BLOCK = 2**17  # cells that are held in memory at once
 _TAKEN = {*DIMS, *TARGET, *FLOATS, *COLUMNS, *TEXTS, "unit", "at_bound", "warned", "status", "letter"}
+_TAKEN |= {"draw", "input", "drawn_with"}
 _TAKEN |= {f"{name}_id" for name in TEXTS}
 
 

@@ -66,10 +66,15 @@ def _rate(hits: NDArray[np.bool_]) -> Measure:
     return share(int(hits.sum()), len(hits))
 
 
+def is_about_zero(truth: Numbers) -> bool:
+    """Whether a truth lies on both sides of zero so freely that its mean is no scale for errors."""
+    return bool(len(truth) and truth.min() < 0 < truth.max() and abs(truth.mean()) < truth.std())
+
+
 def _over_mean_truth(sample: Sample, value: float, influence: Numbers) -> Measure:
     """The error is by the delta method. `influence` is each replicate's linear part in `value`."""
     truth = sample.truth[sample.has_truth]
-    if not len(truth) or not (scale := truth.mean()):
+    if not len(truth) or not (scale := truth.mean()) or is_about_zero(truth):
         return MISSING
     return value / scale, mean(influence - value / scale * truth)[1] / abs(scale)
 

@@ -225,6 +225,8 @@ def _with_cells(stored: xr.Dataset, arrays: Mapping[str, Any]) -> xr.Dataset:
         key: value.item() if isinstance(value, np.generic) else value for key, value in stored.attrs.items()
     }
     results = xr.Dataset({name: (DIMS, array) for name, array in arrays.items()}, coords, attrs)
+    if "draw" in stored.data_vars:
+        results["draw"] = stored["draw"].dims, stored["draw"].to_numpy()
     for name in arrays.keys() & TEXTS:
         if examples := stored[f"{name}_id"].attrs.get("examples"):
             results[name].attrs["examples"] = examples

@@ -28,7 +28,11 @@ def summarise(results: xr.Dataset) -> xr.Dataset:
         name: (("scenario", "target"), table[..., column].astype(int if name in (*COUNTS, *known) else float))
         for column, name in enumerate(COLUMNS)
     }
-    coords = {name: coord.variable for name, coord in results.coords.items() if "replicate" not in coord.dims}
+    coords = {
+        name: coord.variable
+        for name, coord in results.coords.items()
+        if not {"replicate", "input"} & {*coord.dims}
+    }
     return xr.Dataset(variables, coords, results.attrs).drop_encoding()
 
 

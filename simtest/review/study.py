@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from simtest.contracts.numbers import counted
-from simtest.results import failures, summarise
+from simtest.results import failures, sensitivity, summarise
 from simtest.results.cells import standard
 from simtest.results.remarks import kind_of
 from simtest.review.cells import label_cells, pooled_cells
@@ -56,6 +56,15 @@ class Study:
     @cached_property
     def remarks(self) -> Remarks:
         return remarks(self.results, self.labels)
+
+    @cached_property
+    def sensitivity(self) -> pd.DataFrame:
+        return sensitivity(self.results)
+
+    @property
+    def caveats(self) -> list[str]:
+        """What a reader must know before any figure, such as that the run is not finished."""
+        return list(json.loads(self.results.attrs.get("caveats", "[]")))
 
     @cached_property
     def fits(self) -> pd.Series:

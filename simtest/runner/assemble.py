@@ -16,6 +16,7 @@ from simtest.results.netcdf import Block, Texts, write_results
 from simtest.runner.batch import NUMBERS, OK, Batch, read_batch
 from simtest.runner.folder import RunFolder
 from simtest.study.experiment import Experiment, Method
+from simtest.study.inputs import stored_draws
 from simtest.study.scenarios import level_text
 
 Target = tuple[str, str, str, str]  # estimator, quantity, label, unit
@@ -144,7 +145,9 @@ def _frame(
         "versions": json.dumps(folder.versions),
         "format_version": FORMAT_VERSION,
     }
-    return xr.Dataset(coords=coords, attrs=attrs)
+    saved = [folder.experiment["scenarios"][scenario] for scenario in scenarios]
+    draws = stored_draws(saved, experiment.seed, range(replicates))
+    return draws.assign_coords(coords).assign_attrs(attrs)
 
 
 def _levels(values: list[Any]) -> list[Any]:

@@ -18,7 +18,7 @@ from simtest.runner.batch import read_batch
 from simtest.study.resolved import Resolved, difference
 
 MANIFEST = "run.json"
-OUTPUTS = ("results.nc", "summary.nc", "summary.csv", "report.html")
+OUTPUTS = ("results.nc", "summary.nc", "summary.csv", "report.html", "draws.csv", "sensitivity.csv")
 _LIBRARIES = ("tuna-simtest", "numpy", "scipy", "pandas", "jax", "xarray", "distributed")
 _BATCH = re.compile(r"(\d+)_(\d+)-(\d+)\.npz")
 

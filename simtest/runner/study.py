@@ -12,6 +12,7 @@ import xarray as xr
 
 from simtest.files import write_csv
 from simtest.results import open_results, summarise, summary_table
+from simtest.results.doubt import draws_table, has_draws
 from simtest.results.netcdf import write_summary
 from simtest.review.study import Study
 from simtest.runner.assemble import assemble
@@ -21,6 +22,7 @@ from simtest.runner.folder import RunFolder, claimed
 from simtest.runner.precision import Precision, worst_mcse
 from simtest.study.experiment import Experiment
 from simtest.study.resolved import resolve
+from simtest.study.uncertain import check_draws
 
 
 def run_experiment(
@@ -74,6 +76,7 @@ def _in_rounds(
                 cap = f"stopped at the cap of {until.cap:,} replicates"
                 warnings.warn(f"{cap}, with Monte Carlo errors of up to {worst:.3g}", stacklevel=4)
             return results
+        check_draws([experiment.scenarios[scenario] for scenario in scenarios], experiment.seed, more)
         replicates = more
         results.close()
         del results
@@ -84,13 +87,17 @@ def save_summary(results: xr.Dataset, folder: Path) -> xr.Dataset:
 
 
 def save_study(results: xr.Dataset, folder: Path) -> Study:
-    """Write summary.nc, summary.csv and report.html."""
+    """Write summary.nc, summary.csv and report.html; with [uncertain], also draws.csv and sensitivity.csv."""
     from simtest.report.contents import write_study  # Matplotlib is slow to import
 
     summary = summarise(results)
     write_summary(folder / "summary.nc", summary)
     write_csv(summary_table(summary), folder / "summary.csv")
-    write_study(study := Study.of(results, summary), folder / "report.html")
+    study = Study.of(results, summary)
+    if has_draws(results):
+        write_csv(draws_table(results), folder / "draws.csv")
+        write_csv(study.sensitivity, folder / "sensitivity.csv")
+    write_study(study, folder / "report.html")
     return study
 
 

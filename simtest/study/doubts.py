@@ -32,6 +32,7 @@ _EXAMPLE = "such as { uniform = [0.4, 0.9] }"
 class _Table(Settings):
     table: Any
     settings: dict[str, Any] | None = None
+    relative: bool = False
 
 
 class _Fit(Settings):
@@ -153,7 +154,7 @@ def _rows(entry: _Table, folder: Path, place: str) -> Rows:
             columns = {key: _column(table, str(heading)) for key, heading in headings.items()}
         except InputError as error:
             raise InputError(f"{place}table: {error}") from None
-    found = validate(Rows, {"table": dict(sorted(columns.items()))}, place)
+    found = validate(Rows, {"table": dict(sorted(columns.items())), "relative": entry.relative}, place)
     if (size := sum(map(len, found.table.values()))) > MOST_CELLS:
         raise InputError(f"{place}table: has {size:,} numbers, and the limit is {MOST_CELLS:,}; thin it")
     return found

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Any
 
 from simtest.contracts.errors import InputError
@@ -24,8 +24,11 @@ class Drawing:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self.model = scenario, find_operating_model(scenario.preset)
         self.own = self.model.configure(*scenario.changes)
-        self._given = reduce(merged, scenario.changes, dict(self.model.values))
         self._relative = scenario.uncertain.relative
+
+    @cached_property
+    def _given(self) -> dict[str, Any]:
+        return reduce(merged, self.scenario.changes, dict(self.model.values))
 
     def values(self, seed: int, replicate: int) -> dict[str, float]:
         draws = self.scenario.uncertain.draws(seed, range(replicate, replicate + 1))

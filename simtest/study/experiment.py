@@ -8,6 +8,7 @@ from simtest.contracts.errors import InputError, suggest
 from simtest.contracts.quantities import QUANTITIES
 from simtest.fitting.chain import TRUTH, Step, make_step, ordered
 from simtest.registry import Reference, find_estimator
+from simtest.study.inputs import Uncertain
 
 DEFAULT_TIMEOUT = 600.0
 LIMITS = {"scenarios": 10_000, "replicates": 10_000_000, "fits": 1_000_000_000}
@@ -15,13 +16,32 @@ CASE = "case"  # the factor that holds the names of [[scenarios]]
 
 
 @dataclass(frozen=True)
+class Adjustment:
+    """A multiplier on the number at `key`, or on its odds; or on each number of a table or list there."""
+
+    key: str
+    times: float = 1.0
+    odds: float = 1.0
+
+    def of(self, number: float) -> float:
+        if self.odds != 1:
+            number = self.odds * number / (1 - number + self.odds * number)
+        return self.times * number
+
+
+@dataclass(frozen=True)
 class Scenario:
-    """An operating model, with tables of changes that are laid over its own values in turn."""
+    """An operating model, with tables of changes that are laid over its own values in turn.
+
+    Then come each replicate's draws of what is `uncertain`, and last the `adjustments`.
+    """
 
     name: str
     preset: Reference
     changes: Sequence[Mapping[str, Any]] = ()
     factors: Mapping[str, Any] = field(default_factory=dict)
+    uncertain: Uncertain = field(default_factory=Uncertain)
+    adjustments: Sequence[Adjustment] = ()
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,9 @@
 """Uncertain inputs and their draws, which depend on the seed, the replicate and the input's name alone."""
 
 import hashlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -11,6 +11,9 @@ from scipy.special import ndtr, ndtri
 
 from simtest.contracts.settings import Settings, refusal
 from simtest.study.distributions import Distribution, Floats, Number
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _EDGE = 2.0**-53
 _ROUNDING = 1e-6  # of a correlation in a file
@@ -51,6 +54,7 @@ class Rows(Settings):
     """Columns of values by setting. A replicate takes one row."""
 
     table: dict[str, list[Number]]
+    relative: bool = False
 
     @model_validator(mode="after")
     def _rectangular(self) -> Self:
@@ -127,7 +131,12 @@ class Uncertain:
     @property
     def relative(self) -> set[str]:
         """The inputs whose draws multiply a scenario's own value."""
-        return {key for doubt in self.doubts for key, own in doubt.distributions.items() if own.relative}
+        return {
+            key
+            for doubt in self.doubts
+            for key in doubt.inputs
+            if (doubt.source if isinstance(doubt.source, Rows) else doubt.distributions[key]).relative
+        }
 
     def draws(self, seed: int, replicates: range) -> dict[str, Floats]:
         return {key: own for doubt in self.doubts for key, own in doubt.draws(seed, replicates).items()}
@@ -146,7 +155,7 @@ class Uncertain:
     def from_saved(cls, saved: Iterable[Mapping[str, Any]]) -> "Uncertain":
         doubts = []
         for each in saved:
-            entry = each["entry"]
+            entry = dict(each["entry"])
             kind = Rows if "table" in entry else Correlated if "together" in entry else Distribution
             doubts.append(Doubt(each["name"], kind.model_validate(entry), tuple(each["whole"])))
         return cls(tuple(doubts))
@@ -161,3 +170,20 @@ def chances(seed: int, replicates: range, name: str) -> Floats:
     bits = np.random.PCG64(np.random.SeedSequence(seed, spawn_key=(key,)))
     bits.advance(replicates.start)
     return ((bits.random_raw(len(replicates)) >> np.uint64(12)) + 0.5) / 2.0**52
+
+
+def stored_draws(scenarios: Sequence[Mapping[str, Any]], seed: int, replicates: range) -> "xr.Dataset":
+    """The variable `draw` of the results, from resolved scenarios. It is by scenario only if they differ."""
+    import xarray as xr
+
+    saved = [scenario.get("uncertain", []) for scenario in scenarios]
+    if not any(saved):
+        return xr.Dataset()
+    shared = all(own == saved[0] for own in saved)
+    each = list(map(Uncertain.from_saved, saved[:1] if shared else saved))
+    entries = {key: doubt.name for own in each for doubt in own.doubts for key in doubt.inputs}
+    lacking = np.full(len(replicates), np.nan)
+    draws = (own.draws(seed, replicates) for own in each)
+    values = np.array([np.column_stack([own.get(key, lacking) for key in entries]) for own in draws])
+    draw = (("replicate", "input"), values[0]) if shared else (("scenario", "replicate", "input"), values)
+    return xr.Dataset({"draw": draw}, {"input": list(entries), "drawn_with": ("input", list(entries.values()))})

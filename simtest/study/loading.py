@@ -22,6 +22,7 @@ from simtest.registry import (
 )
 from simtest.study.experiment import DEFAULT_TIMEOUT, Experiment, Method
 from simtest.study.scenarios import scenarios
+from simtest.study.uncertain import check_draws, with_doubt
 
 Source = str | PathLike[str] | Mapping[str, Any]
 
@@ -48,6 +49,7 @@ class _File(Settings):
     timeout: Annotated[float, Field(gt=0), _NUMBER] = DEFAULT_TIMEOUT
     operating_model: dict[str, Any]
     vary: dict[str, Any] = Field(default_factory=dict)
+    uncertain: dict[str, Any] = Field(default_factory=dict)
     scenarios: list[dict[str, Any]] = Field(default_factory=list)
     estimators: list[dict[str, Any]] = Field(min_length=1)
 
@@ -123,9 +125,10 @@ def load_experiment(
     uses = [(ESTIMATORS, entry.get("use")) for entry in file.estimators]
     uses.append((OPERATING_MODELS, file.operating_model.get("preset")))
     announce(list(dict.fromkeys((group, use) for group, use in uses if isinstance(use, str))))
+    crossed = scenarios(file.operating_model, file.scenarios, file.vary, folder, place)
     experiment = Experiment(
         file.name,
-        scenarios(file.operating_model, file.scenarios, file.vary, folder, place),
+        with_doubt(crossed, file.uncertain, folder, place, file.scenarios),
         methods(file.estimators, folder, place),
         file.replicates,
         file.seed,
@@ -135,6 +138,7 @@ def load_experiment(
     if replicates is not None:
         experiment.check_size(file.replicates, "replicates")
     experiment.check(place)
+    check_draws(experiment.scenarios, experiment.seed, experiment.replicates, place)
     return experiment
 
 

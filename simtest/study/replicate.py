@@ -15,7 +15,8 @@ from simtest.contracts.streams import Streams
 from simtest.contracts.truth import Truth
 from simtest.fitting.apply import failed_fit
 from simtest.fitting.chain import ordered, run_step
-from simtest.registry import UserCode, find_operating_model
+from simtest.registry import UserCode
+from simtest.study.draws import Drawing
 from simtest.study.experiment import Method, Scenario
 
 LONGEST_MESSAGE = 500
@@ -35,14 +36,14 @@ class Trial:
 
     def __init__(self, scenario: Scenario, methods: Sequence[Method], seed: int) -> None:
         self.scenario, self.seed = scenario, seed
-        self.model = find_operating_model(scenario.preset)
-        self.settings = self.model.configure(*scenario.changes)
+        self.drawing = Drawing(scenario)
         self.methods = {method.label: method for method in methods}
         self.steps = {step.label: step for step in ordered([method.step() for method in methods])}
 
     def simulate(self, streams: Streams) -> tuple[Observations, Truth]:
         _seed_global_generators(streams, "")
-        return self.model(self.settings, streams)
+        settings = self.drawing.settings(self.drawing.values(streams.seed, streams.replicate))
+        return self.drawing.model(settings, streams)
 
     def fit(
         self,

@@ -13,7 +13,8 @@ from pydantic import BaseModel
 
 from simtest.contracts.errors import InputError
 from simtest.registry import Reference, UserCode, find_operating_model
-from simtest.study.experiment import Experiment, Method, Scenario
+from simtest.study.experiment import Adjustment, Experiment, Method, Scenario
+from simtest.study.inputs import Uncertain
 
 Resolved = dict[str, Any]
 
@@ -38,6 +39,8 @@ def resolve(experiment: Experiment) -> Resolved:
             "changes": scenario.changes,
             "settings": find_operating_model(scenario.preset).configure(*scenario.changes),
         }
+        | ({"uncertain": scenario.uncertain.saved()} if scenario.uncertain else {})
+        | ({"adjustments": scenario.adjustments} if scenario.adjustments else {})
         for scenario in experiment.scenarios
     ]
     estimators = []
@@ -65,6 +68,8 @@ def difference(saved: Resolved, asked: Resolved) -> str:
 
 
 def _same_scenario(saved: Resolved, asked: Resolved) -> bool:
+    if not _equal(saved, asked, "uncertain", "adjustments"):
+        return False
     if _equal(saved, asked, "name", "preset", "settings"):
         return True
     return _equal(saved, asked, "name", "preset", "changes") and _agree(saved["settings"], asked["settings"])
@@ -76,7 +81,7 @@ def _same_estimator(saved: Resolved, asked: Resolved) -> bool:
 
 
 def _equal(saved: Resolved, asked: Resolved, *keys: str) -> bool:
-    return _digest([saved[key] for key in keys]) == _digest([asked[key] for key in keys])
+    return _digest([saved.get(key) for key in keys]) == _digest([asked.get(key) for key in keys])
 
 
 def _agree(saved: Any, asked: Any) -> bool:
@@ -101,7 +106,17 @@ def rebuild(resolved: Resolved) -> Experiment:
 
     return Experiment(
         resolved["name"],
-        [Scenario(s["name"], code(s["preset"]), s["changes"], s["factors"]) for s in resolved["scenarios"]],
+        [
+            Scenario(
+                s["name"],
+                code(s["preset"]),
+                s["changes"],
+                s["factors"],
+                Uncertain.from_saved(s.get("uncertain", ())),
+                tuple(Adjustment(**each) for each in s.get("adjustments", ())),
+            )
+            for s in resolved["scenarios"]
+        ],
         [
             Method(m["label"], code(m["use"]), m["settings"], m["keep"], m["only"])
             for m in resolved["estimators"]

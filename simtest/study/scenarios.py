@@ -13,6 +13,7 @@ from simtest.contracts.errors import InputError, suggest
 from simtest.contracts.settings import leaves, merged
 from simtest.registry import Reference, UserCode, find_operating_model, reference
 from simtest.study.experiment import CASE, Scenario, refuse_beyond
+from simtest.study.paths import overlap, within
 
 PRESET = "preset"
 Table = Mapping[str, Any]
@@ -28,7 +29,7 @@ def scenarios(base: Table, cases: Sequence[Table], vary: Table, folder: Path, pl
         where = f"{place}scenarios[{number}]."
         named = {CASE: _case_name(case, cases[: number - 1], where)} if cases else {}
         changes = {key: value for key, value in case.items() if key != "name"}
-        for key in (key for key, _ in leaves(changes) if any(_within(key, varied) for varied in levels)):
+        for key in (key for key, _ in leaves(changes) if any(within(key, varied) for varied in levels)):
             raise InputError(f"{where}{key}: [vary] sets this too; keep one of the two")
         for values in itertools.product(*levels.values()):
             varied = dict(zip(levels, values, strict=True))
@@ -64,10 +65,6 @@ def _case_name(case: Table, earlier: Sequence[Table], place: str) -> str:
     return name
 
 
-def _within(key: str, outer: str) -> bool:
-    return key == outer or key.startswith((f"{outer}.", f"{outer}["))
-
-
 def _levels(vary: Table, place: str) -> dict[str, list[Any]]:
     levels: dict[str, list[Any]] = {}
     for key, values in leaves(vary):
@@ -97,7 +94,7 @@ def _scenario(
     except InputError as error:
         key, _, cause = str(error).removeprefix("@").removeprefix(".").partition(": ")
         for place, table in reversed(changes.items()):
-            if any(_within(key, leaf) or _within(leaf, key) for leaf, _ in leaves(merged({}, table))):
+            if any(overlap(key, leaf) for leaf, _ in leaves(merged({}, table))):
                 raise InputError(f"{place}{key}: {cause}") from None
         where = f"{next(iter(layers))}{key}".rstrip(".")
         raise InputError(f"{where}: {cause}" + (f" (in scenario {name!r})" if factors else "")) from None
