@@ -41,7 +41,9 @@ class PlainTable:
             try:
                 text = unguarded(cell).replace("\N{MINUS SIGN}", "-").replace("_", "?")
                 found[row] = (
-                    math.nan if cell in _BLANK else float(text.replace(",", ".") if self.decimal_comma else text)
+                    math.nan
+                    if cell in _BLANK
+                    else float(text.replace(",", ".") if self.decimal_comma else text)
                 )
             except ValueError:
                 raise InputError(f"{self.place(row)}: {column} must be a number, not {cell!r}") from None
@@ -58,7 +60,9 @@ def read_plain_table(source: Path | pd.DataFrame, name: str = "table") -> PlainT
     if isinstance(source, pd.DataFrame):
         return _parsed(name, source.to_csv(index=False))
     if not source.is_file():
-        raise InputError(f"{source}: {'this is a folder, not a table' if source.is_dir() else 'no such file'}")
+        raise InputError(
+            f"{source}: {'this is a folder, not a table' if source.is_dir() else 'no such file'}"
+        )
     try:
         return _parsed(str(source), read_text(source, None, []).decode())
     except OSError as error:
@@ -72,7 +76,9 @@ def _parsed(name: str, text: str) -> PlainTable:
     lines = ["" if skip else line for line, skip in zip(lines, skipped, strict=True)]
     first = next((line for line in lines if line.strip()), "")
     separator = max(",;\t", key=lambda mark: len(next(csv.reader([first[:100_000]], delimiter=mark), [])))
-    reader = csv.reader(io.StringIO("\n".join(lines)), delimiter=separator, skipinitialspace=True, strict=True)
+    reader = csv.reader(
+        io.StringIO("\n".join(lines)), delimiter=separator, skipinitialspace=True, strict=True
+    )
     try:
         rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
     except csv.Error as error:
@@ -81,9 +87,9 @@ def _parsed(name: str, text: str) -> PlainTable:
     if len(rows) < 2:
         raise InputError(f"{name}: needs a row of headings, and rows below it")
     (_, headings), body = rows[0], rows[1:]
-    if all(len(row) == len(headings) + 1 and row[0].isdecimal() and row[-1] for _, row in body):
-        if separator != "," or first.startswith('"'):  # R's row names have no heading
-            headings = ["", *headings]
+    numbered = all(len(row) == len(headings) + 1 and row[0].isdecimal() and row[-1] for _, row in body)
+    if numbered and (separator != "," or first.startswith('"')):
+        headings = ["", *headings]  # R's row names have none
     for heading in (heading for heading, count in Counter(headings).items() if heading and count > 1):
         raise InputError(f"{name}: two columns are headed {heading!r}")
     width = max(position for position, heading in enumerate(headings, 1) if heading)

@@ -35,7 +35,9 @@ def in_words(table: pd.DataFrame) -> list[str]:
             sentences.append(f"The ok fits are too few to share out {subject}.")
         elif not own["clear"].any():
             reach = percent(min((own["share"] + 2 * own["share_mcse"]).max(), 1))
-            sentences.append(f"No input is shown to explain any of {subject}; one could explain up to {reach}.")
+            sentences.append(
+                f"No input is shown to explain any of {subject}; one could explain up to {reach}."
+            )
         else:
             clear = own[own["clear"]].sort_values("share", ascending=False, kind="stable")
             clear = clear[clear["scenario"] == (scenario := clear["scenario"].iloc[0])]

@@ -26,7 +26,7 @@ from simtest.study.paths import overlap
 MOST_INPUTS, MOST_CELLS = 1_000, 1_000_000
 KINDS = (*FAMILIES, "table", "fit", "together", "covariance")
 _UNITLESS = ("cv", "sigma", "a", "b", "weights", "relative")
-_EXAMPLE = "such as { uniform = [0.4, 0.9] }"
+_EXAMPLE = f"such as {{ uniform = [0.4, 0.9] }} (the others are {', '.join(FAMILIES[1:])})"
 
 
 class _Table(Settings):
@@ -67,8 +67,8 @@ def entries(table: Mapping[str, Any], place: str, above: str = "") -> Iterator[t
         if isinstance(value, Mapping) and any(_is_kind(name, own) for name, own in value.items()):
             yield f"{above}{key}", value
         elif isinstance(value, Mapping) and value:
-            if not any(isinstance(own, Mapping) and _has_kind(own) for own in value.values()):
-                if (hint := suggest(name := next(iter(value)), KINDS)).endswith("?") or len(value) == 1:
+            for name in (name for name, own in value.items() if not _has_kind(own)):
+                if (hint := suggest(name, KINDS)).endswith("?"):
                     raise InputError(f"{place}{above}{key}: {name!r} is no distribution; {hint}")
             yield from entries(value, place, f"{above}{key}.")
         else:
@@ -217,7 +217,10 @@ def _saved_fit(path: Path, place: str) -> tuple[dict[str, Any], Path | None]:
     path = path / "fit.json" if path.is_dir() else path
     try:
         record = json.loads(path.read_text(encoding="utf-8-sig"))
-        rows = [[row[key] for key in ("quantity", "label", "estimate", "se", "at_bound")] for row in record["estimates"]]
+        rows = [
+            [row[key] for key in ("quantity", "label", "estimate", "se", "at_bound")]
+            for row in record["estimates"]
+        ]
         sound = "status" in record and all(isinstance(n, int | float | None) for row in rows for n in row[2:])
     except OSError as error:
         raise InputError(f"{place}{path} cannot be read ({error.strerror})") from None

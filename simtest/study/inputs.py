@@ -34,7 +34,9 @@ class Correlated(Settings):
         if max(np.abs(matrix - matrix.T).max(), np.abs(np.diag(matrix) - 1).max()) > _ROUNDING:
             raise refusal("correlation", "must be symmetric, with ones on its diagonal")
         if np.linalg.eigvalsh(matrix).min() < -size * _ROUNDING:
-            raise refusal("correlation", "no variables can have these correlations (not positive semidefinite)")
+            raise refusal(
+                "correlation", "no variables can have these correlations (not positive semidefinite)"
+            )
         return self
 
     def draws(self, seed: int, replicates: range) -> dict[str, Floats]:
@@ -186,4 +188,6 @@ def stored_draws(scenarios: Sequence[Mapping[str, Any]], seed: int, replicates: 
     draws = (own.draws(seed, replicates) for own in each)
     values = np.array([np.column_stack([own.get(key, lacking) for key in entries]) for own in draws])
     draw = (("replicate", "input"), values[0]) if shared else (("scenario", "replicate", "input"), values)
-    return xr.Dataset({"draw": draw}, {"input": list(entries), "drawn_with": ("input", list(entries.values()))})
+    return xr.Dataset(
+        {"draw": draw}, {"input": list(entries), "drawn_with": ("input", list(entries.values()))}
+    )

@@ -115,7 +115,9 @@ def _refuse(
             shown = ", ".join(f"{name} = {value:.6g}" for name, value in list(values.items())[:8])
             message = f"{place}uncertain: with {shown}, the operating model refuses {error}{where}"
         if what:
-            message += f"; {what}. No draw is clipped: narrow the distribution, or add within = [lowest, highest]"
+            message += (
+                f"; {what}. No draw is clipped: narrow the distribution, or add within = [lowest, highest]"
+            )
         elif "valid list" in cause or "valid tuple" in cause or "valid dictionary" in cause:
             message += "; name one of its numbers, or add relative = true to multiply them all"
         raise InputError(message) from None
@@ -124,7 +126,9 @@ def _refuse(
 def _whole(drawing: Drawing, doubt: Doubt) -> tuple[str, ...]:
     """The inputs that the operating model takes only as whole numbers."""
     relative = drawing.scenario.uncertain.relative
-    return tuple(key for key in doubt.inputs if key not in relative and NOT_WHOLE in drawing.refusal(key, 1.5))
+    return tuple(
+        key for key in doubt.inputs if key not in relative and NOT_WHOLE in drawing.refusal(key, 1.5)
+    )
 
 
 def _check_units(drawing: Drawing, key: str, entry: Table, place: str) -> None:
@@ -132,7 +136,8 @@ def _check_units(drawing: Drawing, key: str, entry: Table, place: str) -> None:
     for text in texts_with_units(entry):
         unit = text.strip().lstrip("+-0123456789.eE").strip()
         if unit not in ("", "%") and (
-            entry.get("relative") or re.search("expected a number|must be a valid", drawing.refusal(key, text))
+            entry.get("relative")
+            or re.search("expected a number|must be a valid", drawing.refusal(key, text))
         ):
             raise InputError(f"{place}uncertain.{key}: {text!r} is not in a unit that this takes")
 

@@ -30,7 +30,7 @@ def model(s: Own, streams):
 
 @simtest.estimator(gives=["M"])
 def guess(data):
-    return [simtest.wald("M", data.releases["count"].sum() - 100, 1.0)]
+    return simtest.Fit([simtest.Estimate("M", data.releases["count"].sum() - 100)])
 """
 STUDY = """
 replicates = 400

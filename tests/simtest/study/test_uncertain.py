@@ -53,7 +53,9 @@ def test_a_choice_follows_its_weights():
 
 def test_a_draw_depends_only_on_seed_replicate_and_key():
     text = "b = { uniform = [0, 1] }\ng = { mean = { c = 0, d = 0 }, covariance = [[1, 0.5], [0.5, 1]] }"
-    alone, among = (read_uncertain(tomllib.loads(t), None, "") for t in (text, "a.gamma = {mean=1, cv=1}\n" + text))
+    alone, among = (
+        read_uncertain(tomllib.loads(t), None, "") for t in (text, "a.gamma = {mean=1, cv=1}\n" + text)
+    )
     many = among.draws(3, range(2000))
     for key, values in alone.draws(3, range(17, 18)).items():
         assert values[0] == many[key][17] != alone.draws(4, range(17, 18))[key][0]
@@ -82,7 +84,9 @@ def test_a_fits_estimates_are_drawn_on_the_scale_of_their_intervals(tmp_path):
     with pytest.raises(simtest.InputError, match="gives no correlations"):
         drawn(entry, tmp_path)
     (tmp_path / "fit.json").write_text(json.dumps(record | {"files": ["correlations.csv"]}))
-    (tmp_path / "correlations.csv").write_text("quantity,label,M,reporting[ps]\nM,,1,-0.6\nreporting,ps,-0.6,1")
+    (tmp_path / "correlations.csv").write_text(
+        "quantity,label,M,reporting[ps]\nM,,1,-0.6\nreporting,ps,-0.6,1"
+    )
     found = drawn(entry, tmp_path)
     links = np.array([np.log(found["m"]), np.log(found["r"] / (1 - found["r"]))])
     assert links.mean(axis=1) == pytest.approx(np.log([2, 9]), abs=0.02)
@@ -107,7 +111,7 @@ def test_numbers_in_tables_and_lists_are_reached_and_their_neighbours_kept():
         assert list(settings.releases.lengths) == [45, draws["releases.lengths[2]"]]
         assert settings.releases.number == draws["releases.number"]
         assert settings.seeding.fish["purse_seine"] == pytest.approx(200 * draws["seeding.fish"], abs=0.5)
-        assert settings.mortality.M == level * draws["mortality.M"]
+        assert level * draws["mortality.M"] == settings.mortality.M
     assert settings_in(experiment.scenarios[0]).reporting["purse_seine"] == pytest.approx(0.65)
 
 
@@ -115,14 +119,20 @@ def test_adjustments_come_after_the_draws():
     uncertain = read_uncertain({"reporting.purse_seine": {"choice": [0.5]}}, None, "")
     changes = Adjustment("reporting", odds=3), Adjustment("mortality.M", times=2)
     settings = settings_in(Scenario("s", "skipjack", uncertain=uncertain, adjustments=changes), 1)
-    assert (settings.reporting["purse_seine"], settings.mortality.M) == (0.75, 3.6)
+    assert (settings.reporting["purse_seine"], settings.mortality.M) == pytest.approx((0.75, 3.6))
 
 
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("reporting.purse_seine = { uniform = [0.4, 1.01] }", "purse_seine: must be less .* reaches that far"),
-        ("mortality.M = { normal = { mean = 0.1, sd = 5 } }", r"mortality.M: must .* replicate \d .* within ="),
+        (
+            "reporting.purse_seine = { uniform = [0.4, 1.01] }",
+            "purse_seine: must be less .* reaches that far",
+        ),
+        (
+            "mortality.M = { normal = { mean = 0.1, sd = 5 } }",
+            r"mortality.M: must .* replicate \d .* within =",
+        ),
         ("p.table = { mortality.M = [1, -1] }", "mortality.M: must be greater .* row 2"),
         ("mortality.m = { uniform = [1, 2] }", "uncertain.mortality.m: unknown setting"),
         ("mortality.M = { unifrom = [1, 2] }", "mortality.M: 'unifrom' is no distribution; .*uniform"),
@@ -133,7 +143,7 @@ def test_adjustments_come_after_the_draws():
         ("mortality.M = { normal = { mean = 1, sd = 0.1 }, within = [5, 6] }", "almost none"),
         ("mortality.curve = { choice = [1, 2] }", "only numbers"),
         ("expected = { choice = [0, 1] }", "only numbers"),
-        ("releases.lengths = { uniform = [1, 2] }", "relative = true"),
+        ("mortality.breaks = { uniform = [1, 2] }", "relative = true"),
         ("'releases.lengths[0]' = { uniform = [1, 2] }", "counted from 1"),
         ("mortality.M.uniform = [1, 2]\np.table = { mortality.M = [1] }", "drawn twice"),
         ("g = { mean = { a = 1, b = 1 }, covariance = [[1, 2], [2, 1]] }", "not positive semidefinite"),
@@ -164,7 +174,8 @@ def test_an_input_that_other_settings_overrule_is_warned_of():
 
 def test_a_saved_experiment_needs_no_file_and_differs_from_one_with_other_doubts(tmp_path):
     pd.DataFrame({"mortality.M": [1.0, 2.0, 3.0]}).to_csv(table := tmp_path / "d.csv")
-    text = f"p.table = '{table}'\ng = {{ mean = {{ growth.k = 7, growth.Linf = 80 }}, covariance = [[0.1, 0.2], [0.2, 1]] }}"
+    text = f"p.table = '{table}'\n"
+    text += "g = { mean = { growth.k = 7, growth.Linf = 80 }, covariance = [[0.1, 0.2], [0.2, 1]] }"
     experiment = load(text)
     saved = json.loads(json.dumps(resolve(experiment), sort_keys=True))
     table.write_text("mortality.M\n1\n2\n4\n")
