@@ -19,11 +19,10 @@ from simtest.engine.densities import LOG_ROOT_2PI
 from simtest.engine.laplace import LONGEST_STEP
 from simtest.engine.padding import padded_size
 from simtest.engine.parameters import Layout, Space
-from simtest.engine.problem import EXACT, INNER_ITERATIONS, Point, Problem
+from simtest.engine.problem import EXACT, INNER_ITERATIONS, NO_POINT, Point, Problem
 
 FEW = 48  # local parameters, up to which the parameters' Hessian is kept as a plain matrix
 UNCOUPLED = Coupling(1, np.zeros((1, 0), dtype=int), np.zeros((1, 0), dtype=bool))
-_NO_POINT = Point.plain(math.nan, np.zeros(0), np.zeros((0, 0)))
 
 
 class Derivatives(NamedTuple):
@@ -113,12 +112,12 @@ class BlockProblem(Problem):
             return Point(found.value, *self._curvature(packed, found, None), effects, effects)
         mode = self._mode(x, effects, slack)
         if mode is None:
-            return _NO_POINT
+            return NO_POINT
         u, found, factor, remaining = mode
         packed, left = self._packed(x, u), float(-found.by_effect @ remaining)
         objective = found.value + factor.half_log_determinant - u.size * LOG_ROOT_2PI
         if objective - left - math.sqrt(left * u.size) > ceiling:
-            return _NO_POINT
+            return NO_POINT
         _, curvature = self._curvature(packed, found, factor)
         by_parameter, by_effect = self._laplace_slopes(packed, np.zeros(len(packed)), factor)
         gradient, shift = by_parameter + curvature.pulled(by_effect), -factor.solve(by_effect)

@@ -55,7 +55,8 @@ def _digest(name: str, code: bytes) -> bytes:
 
 @cache
 def _setting() -> str:
-    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    files = (path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    sources = b"".join(text for text in files if b"import jax" in text)  # the others make no code
     processor = np._core._multiarray_umath.__cpu_features__  # type: ignore[attr-defined]
     machine = platform.system(), platform.machine(), platform.python_version(), processor
     versions = jax.__version__, jaxlib.__version__, os.environ.get("XLA_FLAGS", "")

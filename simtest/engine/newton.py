@@ -62,6 +62,7 @@ def broke_down(problem: Problem, optimum: Optimum) -> bool:
 def minimise(problem: Problem, x: Vector, fixed: Mask, effects: Vector) -> Optimum:
     space = problem.space
     last = np.inf if problem.exact_curvature else problem.evaluations + LAPLACE_EVALUATIONS
+    x = problem.approach(x, fixed)
     point = problem.evaluate(x, effects, ROUGH)
     if not _finite(point):
         return Optimum(x, point, ~fixed, np.inf)

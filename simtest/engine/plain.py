@@ -8,15 +8,18 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from simtest.engine.arrays import Array, Vector
+from simtest.engine.arrays import Array, Mask, Vector
 from simtest.engine.compiled import ByShape, Tree, uploaded
 from simtest.engine.curvature import Dense
+from simtest.engine.descent import descended
 from simtest.engine.laplace import Marginal, marginal, unless_gradient_only
 from simtest.engine.parameters import Layout, Space, natural
 from simtest.engine.passes import along_each
-from simtest.engine.problem import EXACT, INNER_ITERATIONS, Point, Problem
+from simtest.engine.problem import EXACT, INNER_ITERATIONS, NO_POINT, Point, Problem
 
 Formula = Callable[..., Array]
+
+MANY = 200  # parameters, from which a Hessian costs more than a long search by the gradient alone
 
 
 def total(nll: Formula, layout: Layout, x: jax.Array, data: Tree) -> jax.Array:
@@ -44,8 +47,16 @@ class PlainProblem(Problem):
         (value, gradient), hessian = _second_order(self._nll, self.space.layout, x, data)
         return jnp.concatenate([value[None], gradient, hessian().ravel()])
 
+    def _slope(self, x: Vector) -> tuple[Vector, Vector]:
+        return self._code.run("slope", self._witness, x, self._data)
+
+    def approach(self, x: Vector, fixed: Mask) -> Vector:
+        return x if len(x) < MANY else descended(self._slope, self.space, x, fixed)
+
     def evaluate(self, x: Vector, effects: Vector, slack: float = EXACT, ceiling: float = np.inf) -> Point:
         self.evaluations += 1
+        if len(x) >= MANY and not self._slope(x)[0] <= ceiling:
+            return NO_POINT
         found, size = self._code.run("plain", self._program, x, self._data), len(x)
         return Point.plain(float(found[0]), found[1 : size + 1], found[size + 1 :].reshape(size, size))
 

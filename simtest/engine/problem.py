@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simtest.engine.arrays import Vector
+from simtest.engine.arrays import Mask, Vector
 from simtest.engine.compiled import Tree
 from simtest.engine.curvature import Curvature, Dense
 from simtest.engine.parameters import Space
@@ -35,6 +35,9 @@ class Point:
         return cls(objective, gradient, Dense(hessian, np.zeros((0, len(gradient)))), NO_EFFECTS, NO_EFFECTS)
 
 
+NO_POINT = Point.plain(np.nan, np.zeros(0), np.zeros((0, 0)))
+
+
 class Problem(ABC):
     exact_curvature = True
 
@@ -48,6 +51,10 @@ class Problem(ABC):
 
         An objective above `ceiling` is of no use, and may be given as NaN.
         """
+
+    def approach(self, x: Vector, fixed: Mask) -> Vector:
+        """A start nearer the optimum, if one can be had more cheaply than by Newton's steps."""
+        return x
 
     def by_block(self, formula: Callable[..., Tree], x: Vector, effects: Vector) -> Tree:
         raise TypeError("by_block is for a model of Blocks or RandomEffects")

@@ -1,5 +1,6 @@
 """The one tabulation of tags, from which every mortality method starts."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 
@@ -245,7 +246,10 @@ def _followed(
     months = (start - freed[group]) // step * step + step
     if follow_up is None:
         # Later cells expect next to nothing, and would make the cost grow with the square of the study's span.
-        followed = max(2 * int(months[~vague & (count > 0)].max(initial=0)), 60)
+        dated, followed = ~vague & (count > 0), 60
+        if dated.any():
+            most = np.quantile(months[dated], 0.99, weights=count[dated], method="inverted_cdf")
+            followed = max(followed, 2 * int(most), math.ceil(1.1 * months[dated].max()))
         followed = -(-followed // step) * step
     else:
         followed = step * max(1, round(12 * follow_up / step))

@@ -147,3 +147,13 @@ def test_rows_give_each_column_as_pandas_does_and_let_none_be_changed():
         np.testing.assert_array_equal(rows[name], column.to_numpy(), strict=True)
     with pytest.raises(ValueError, match="read-only"):
         rows["count"][0] = 0
+
+
+@pytest.mark.parametrize(
+    ("early", "late", "months"), [(1000, "2002-12", 60), (10, "2004-04", 80), (1000, "2007-08", 88)]
+)
+def test_one_late_return_among_many_is_kept_without_doubling_the_follow_up(early, late, months):
+    recaptures = pd.DataFrame({"group": "a", "date": ["2001-02", late], "count": [early, 1]})
+    tags, _ = tabulated(releases=RELEASES[:1].assign(count=5000), recaptures=recaptures, end="2020-12")
+    assert tags.recaptured.shape == (1, months)
+    assert tags.recaptured.sum() == early + 1
