@@ -1,5 +1,7 @@
 """One replicate of the simulated ocean. Each part is worked out when it is first needed."""
 
+import math
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -11,8 +13,9 @@ from .arrays import Floats, Ints
 from .biology.population import Population, project
 from .fleets.fishing import Fishing, draw_fishing
 from .ocean import ocean_of
+from .recapture.capture import Pursuit
 from .recapture.expected import expected_captures
-from .recapture.fates import Fates, follow
+from .recapture.fates import Fates, Pursued, follow
 from .settings import OceanSettings
 from .tagging.draws import Draws
 from .tagging.programme import Captures, Fish
@@ -39,6 +42,17 @@ class Replicate:
         deviations = self.settings.recruitment.deviations(ocean.calendar, self.streams["recruitment"])
         return project(ocean.dynamics, ocean.calendar, ocean.start, self._planned, deviations)
 
+    @cached_property
+    def steady(self) -> Population:
+        """The stock under the same effort, with recruitment and catchability at their means."""
+        ocean, fishing = self.ocean, self.fishing
+        noise = np.broadcast_to(
+            [math.exp(fleet.sigma**2 / 2) for fleet in fishing.fleets], fishing.noise.shape
+        )
+        # Without fleets to respond, effort stays as it fell.
+        settled = replace(fishing, fleets=[], noise=noise)
+        return project(ocean.dynamics, ocean.calendar, ocean.start, settled, np.ones(len(noise)))
+
     @property
     def fishing(self) -> Fishing:
         return self.population.fishing if self._planned.responds else self._planned
@@ -58,7 +72,12 @@ class Replicate:
     @cached_property
     def fates(self) -> Fates:
         """What became of each individual. Noise-free data have none."""
-        return follow(self.ocean, self.fish, self.fishing.F, self.multipliers, self.draws)
+        return follow(self.ocean, self.fish, self.draws, self._pursued)
+
+    def _pursued(self, time: Floats) -> Pursued:
+        pursuit = Pursuit(self.ocean, self.fish, self.fishing.F, self.multipliers, self.draws, time)
+        pursuit.run()
+        return pursuit
 
     @cached_property
     def captures(self) -> Captures:

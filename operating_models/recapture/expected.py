@@ -16,7 +16,13 @@ from ..tagging.programme import Captures, Fish
 
 def expected_captures(ocean: Ocean, fish: Fish, F: Floats, multipliers: Floats) -> Captures:
     """`F` is [month, region, fleet] and `multipliers` has an element for each release group."""
-    kind, time, region, fleet, count = _caught(ocean, fish, F, multipliers)
+    return with_tags(ocean, fish, *_caught(ocean, fish, F, multipliers))[0]
+
+
+def with_tags(
+    ocean: Ocean, fish: Fish, kind: Ints, time: Floats, region: Ints, fleet: Ints, count: Floats
+) -> tuple[Captures, Ints]:
+    """The fish caught, split by the tags that they still have, and the element that each part came from."""
     programme, losses = ocean.programme, ocean.losses
     batch, tagger = fish.batch[kind], fish.tagger[kind]
     years = (time - programme.time[batch]) / 12
@@ -30,7 +36,7 @@ def expected_captures(ocean: Ocean, fish: Fish, F: Floats, multipliers: Floats) 
     states[alike, 1] += states[alike, 2]
     states[alike, 2] = 0
     row, state = np.nonzero(states > 1e-15)
-    return Captures(
+    captures = Captures(
         fish=kind[row],
         count=count[row] * states[row, state],
         time=time[row],
@@ -40,6 +46,7 @@ def expected_captures(ocean: Ocean, fish: Fish, F: Floats, multipliers: Floats) 
         first_on=state < 2,
         second_on=state != 1,
     )
+    return captures, row
 
 
 def _caught(

@@ -4,16 +4,17 @@ Natural death, tagging death, emigration and the loss of each tag do not depend 
 times are drawn first. Up to the earliest of them the fish is followed through the fishery.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import Protocol
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
 from ..ocean import Ocean
 from ..tagging.draws import Draws
 from ..tagging.programme import Captures, Fish
-from .capture import Pursuit
 
 
 class Fate(IntEnum):
@@ -32,8 +33,19 @@ class Fates:
     captures: Captures
 
 
-def follow(ocean: Ocean, fish: Fish, F: Floats, multipliers: Floats, draws: Draws) -> Fates:
-    """`F` is [month, region, fleet] and `multipliers` has an element for each release group."""
+class Pursued(Protocol):
+    """When, in which region and by which fleet each fish was removed. The fleet is -1 if it was not caught."""
+
+    time: Floats
+    place: Ints
+    fleet: Ints
+
+    @property
+    def emigrated(self) -> Bools: ...
+
+
+def follow(ocean: Ocean, fish: Fish, draws: Draws, pursue: Callable[[Floats], Pursued]) -> Fates:
+    """`pursue` takes the fish through the fishery, up to the times at which something else removes them."""
     programme, calendar = ocean.programme, ocean.calendar
     released = programme.time[fish.batch]
     first_tag, second_tag = _tag_lives(ocean, fish, draws)
@@ -45,8 +57,7 @@ def follow(ocean: Ocean, fish: Fish, F: Floats, multipliers: Floats, draws: Draw
         np.putmask(fate, ends < time, cause)
         np.minimum(time, ends, out=time)
 
-    pursuit = Pursuit(ocean, fish, F, multipliers, draws, time)
-    pursuit.run()
+    pursuit = pursue(time)
     caught = np.flatnonzero(pursuit.fleet >= 0)
     fate[pursuit.emigrated], fate[caught] = Fate.EMIGRATED, Fate.CAUGHT
 

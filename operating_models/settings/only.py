@@ -17,6 +17,8 @@ _TABLES = {
     "tag_types": ("releases.tag_types", "seeding.tag_types", "reporting.*"),
     "taggers": (),
     "fleets.*.vessel_classes": (),
+    "releases.sites": (),
+    "movement.preference": (),
 }
 
 

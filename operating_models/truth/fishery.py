@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache, partial
 
 import numpy as np
@@ -11,7 +11,7 @@ from simtest.contracts.dates import parse_date, period_label
 from simtest.contracts.truth import Curve
 
 from ..arrays import Floats
-from ..biology.population import Population, project
+from ..biology.population import Population
 from ..replicate import Replicate
 from .labels import Quantities, over_time
 
@@ -36,7 +36,7 @@ def quantities(replicate: Replicate) -> Quantities:
     years = [str(1970 + year) for year in np.unique(calendar.numbers // 12)]
     yearly = [f"{fleet}/{year}" for fleet in fleets for year in years]
     record = cache(lambda unit: _record(replicate, replicate.population, unit))
-    steady = cache(lambda unit: _record(replicate, _steady(replicate), unit))
+    steady = cache(lambda unit: _record(replicate, replicate.steady, unit))
 
     def mean_by_period(series: Callable[[Record], Floats]) -> Callable[[str], float]:
         @cache
@@ -91,15 +91,6 @@ def quantities(replicate: Replicate) -> Quantities:
         "abundance_response": Curve(lambda unit: _response(replicate, steady(unit), "biomass"), fleets),
         "catch_response": Curve(lambda unit: _response(replicate, steady(unit), "catch"), fleets),
     }
-
-
-def _steady(replicate: Replicate) -> Population:
-    """The stock under the same effort, with recruitment and catchability at their means."""
-    ocean, fishing = replicate.ocean, replicate.fishing
-    noise = np.broadcast_to([math.exp(fleet.sigma**2 / 2) for fleet in fishing.fleets], fishing.noise.shape)
-    # Without fleets to respond, effort stays as it fell.
-    settled = replace(fishing, fleets=[], noise=noise)
-    return project(ocean.dynamics, ocean.calendar, ocean.start, settled, np.ones(len(noise)))
 
 
 def _record(replicate: Replicate, population: Population, unit: str) -> Record | None:
