@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from simtest.compiling import one_thread
+from simtest.contracts.correlations import Key, correlation_table, key_of
 from simtest.contracts.errors import FitWarning
 from simtest.contracts.fit import Estimate, Fit
 from simtest.contracts.intervals import critical_value, wald_rows
@@ -43,6 +44,7 @@ class Solution:
         self._uncertainty, self._derive, self._size = uncertainty, derive, len(optimum.x)
         self._covariance: Vector | None = None
         self._scatter: dict[str, float] = {}
+        self._origins: dict[Key, tuple[str, int]] = {}  # of each row given out: its name and element
         self.objective = optimum.objective
         self.values = natural(problem.space.layout, optimum.x)
         self.effects: Vector = optimum.point.mode
@@ -189,6 +191,7 @@ class Solution:
             low, high = self._profile_interval(name, k, df) if profile else interval
             label = space.label(name, k) if labels is None else labels[k]
             rows.append(Estimate(quantity or name, value, error, low, high, label, at_bound))
+            self._origins[key_of(rows[-1])] = name, k
         return rows
 
     def _derived_rows(self, name: str, quantity: str, labels: Sequence[str], df: float) -> list[Estimate]:
@@ -202,9 +205,33 @@ class Solution:
         known = QUANTITIES.get(quantity)
         scale = "identity" if known is None or known.lower != 0 else "logit" if known.upper == 1 else "log"
         rows = wald_rows(quantity, values[: len(labels)], se[: len(labels)], labels, df=df, scale=scale)
+        self._origins |= {key_of(row): (name, k) for k, row in enumerate(rows)}
         return [
             row._replace(at_bound=True) if flag else row for row, flag in zip(rows, at_bound, strict=False)
         ]
+
+    @one_thread
+    def _correlations(self, rows: Sequence[Estimate]) -> pd.DataFrame:
+        def covariance(chosen: Sequence[Estimate]) -> Vector:
+            return self._uncertainty.between(
+                np.array([self._slopes(*self._origins[key_of(r)]) for r in chosen])
+            )
+
+        return correlation_table((row for row in rows if key_of(row) in self._origins), covariance)
+
+    def _slopes(self, name: str, element: int) -> Vector:
+        """Of one element, in the parameters on the scale of their links, and the effects."""
+        whole = np.zeros(self._uncertainty.size)
+        if name in self.values:
+            at = self._space.slices[name].start + element
+            whole[at] = self._space.natural_slopes(self._optimum.x)[at]
+            return whole
+        changes, shared = self._derived._found[1][name], self._derived._shared
+        changes = changes.reshape(len(changes), -1)[:, element]
+        if changes[len(shared) :].any():
+            return self._derived._reverse(name, element)
+        whole[shared] = changes[: len(shared)]
+        return whole
 
     def _profile(self, name: str, element: int) -> Profile:
         return Profile(self._problem, self._optimum, self._uncertainty.variances, name, element)
@@ -257,6 +284,7 @@ class Solution:
             **self._scatter,
         }
         tables = dict(tables or {})
+        tables.setdefault("correlations", lambda: self._correlations(rows))
         if len(self.optima) > 1:
             tables.setdefault("optima", self._optima_table)
         fit = Fit(rows, "ok", "", self.objective, [*self.notes, *notes], diagnostics, tables, plots or {})

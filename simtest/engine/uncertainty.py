@@ -45,6 +45,15 @@ class Uncertainty:
             variance += np.sum(inner * self.reduced.factor.solve(inner), axis=0)
         return self.scale * variance
 
+    def between(self, slopes: Vector) -> Vector:
+        """The covariances of those sums."""
+        loadings = slopes @ self._loadings
+        matrix = loadings @ self.outer @ loadings.T
+        if self.reduced.factor:
+            inner = (slopes[:, self.reduced.inner] * self.reduced.moving).T
+            matrix += inner.T @ self.reduced.factor.solve(inner)
+        return self.scale * matrix
+
     def of_singles(self, shared: Integers, slopes: Vector, single: Integers, slope: Vector) -> Vector:
         """The same for sums that each have, beside the `shared` parameters, one other variable."""
         loadings = slopes @ self._loadings[shared] + slope[:, None] * self._loadings[single]

@@ -2,14 +2,17 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import ndtr
 
+from simtest.contracts.correlations import correlation_table
 from simtest.contracts.estimator import SamplingUnit
-from simtest.contracts.fit import LEVEL, Estimate, Fit, target_name
+from simtest.contracts.fit import LEVEL, Estimate, Fit, LazyTables, target_name
 from simtest.contracts.intervals import critical_value
 from simtest.contracts.observations import Observations
 from simtest.contracts.quantities import QUANTITIES, TESTS, UNCATALOGUED
@@ -44,13 +47,15 @@ def bootstrapped(
     random = Streams(streams.seed, streams.replicate)["bootstrap"]
     draws: defaultdict[tuple[str, str], list[float]] = defaultdict(list)
     failures: Counter[str] = Counter()
+    refits: list[dict[tuple[str, str], float]] = []
     for _ in range(resamples):
         again = refit(resampler.draw(random))
         if again.status != "ok":
             failures[again.status] += 1
             continue
-        for row in again.rows:
-            draws[row.quantity, row.label].append(row.estimate)
+        refits.append({(row.quantity, row.label): row.estimate for row in again.rows})
+        for key, estimate in refits[-1].items():
+            draws[key].append(estimate)
 
     enough = (1 - MOST_FAILED) * resamples
     tail = _tail(min(resampler.clusters.values(), default=0))
@@ -75,7 +80,20 @@ def bootstrapped(
         )
     diagnostics = {**fit.diagnostics, "resamples": resamples, "failed_resamples": failures.total()}
     warnings = [warning for warning in fit.warnings if warning.code != "interval"]  # of those just replaced
-    return replace(fit, rows=rows, notes=[*fit.notes, *notes], diagnostics=diagnostics, warnings=warnings)
+    tables = LazyTables(fit.tables)._tables | {
+        "correlations": lambda: correlation_table(rows, partial(_covariance, refits))
+    }
+    notes = [*fit.notes, *notes]
+    return replace(fit, rows=rows, notes=notes, diagnostics=diagnostics, warnings=warnings, tables=tables)
+
+
+def _covariance(
+    refits: Sequence[Mapping[tuple[str, str], float]], rows: Sequence[Estimate]
+) -> NDArray[np.float64]:
+    """Over the resamples that gave all of these rows."""
+    values = np.array([[own.get((row.quantity, row.label), math.nan) for row in rows] for own in refits])
+    whole = values[np.isfinite(values).all(axis=1)]
+    return np.cov(whole.T) if len(whole) > 1 else np.full((len(rows), len(rows)), math.nan)
 
 
 def _tail(clusters: int) -> float:

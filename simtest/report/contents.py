@@ -2,13 +2,13 @@
 
 import json
 import math
-import shlex
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from simtest.commands import command_line
 from simtest.contracts.numbers import MISSING, number, percent
 from simtest.report.doubts import doubt_section
 from simtest.report.figures import all_figures
@@ -122,7 +122,7 @@ def _cause(cause: dict[Any, Any]) -> dict[Any, Any]:
         "--estimator",
         cause["estimator"],
     ]
-    return {**cause, "command": shlex.join(map(str, ["simtest", "replay", ".", *where]))}
+    return {**cause, "command": command_line(["simtest", "replay", ".", *where])}
 
 
 def _table_rows(study: Study) -> pd.DataFrame:

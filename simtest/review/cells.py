@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from simtest.contracts.fit import target_name
 from simtest.contracts.quantities import TESTS
+from simtest.results.measures import is_about_zero
 from simtest.review.draws import Draws, in_parts
 from simtest.review.verdicts import BIASED, LOW, with_verdicts
 
@@ -92,6 +93,8 @@ def _pooled_measures(parts: Iterable[Draws]) -> dict[str, float]:
         measures[name], measures[f"{name}_mcse"] = _ratio(above, below)
     measures["rmse"] = math.sqrt(_ratio(square, count)[0])
     measures["relative_rmse"] = measures["rmse"] / (abs(measures["truth"]) or math.nan)
+    if is_about_zero(truth / count):
+        measures |= dict.fromkeys(("relative_bias", "relative_bias_mcse", "relative_rmse"), math.nan)
     return measures
 
 

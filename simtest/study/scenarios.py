@@ -11,6 +11,7 @@ import numpy as np
 
 from simtest.contracts.errors import InputError, suggest
 from simtest.contracts.settings import leaves, merged
+from simtest.files.setting_files import with_files
 from simtest.registry import Reference, UserCode, find_operating_model, reference
 from simtest.study.experiment import CASE, Scenario, refuse_beyond
 from simtest.study.paths import overlap, within
@@ -24,17 +25,21 @@ def scenarios(base: Table, cases: Sequence[Table], vary: Table, folder: Path, pl
     levels = _levels(vary, place)
     size = max(1, len(cases)) * math.prod(map(len, levels.values()))
     refuse_beyond("scenarios", size, f"{place}{'vary' if levels else 'scenarios'}")
+    base = with_files(base, folder, f"{place}operating_model.")
+    # A level keeps the name of its file, and the scenario gets the file's values.
+    read = [[with_files({key: each}, folder, f"{place}vary.") for each in own] for key, own in levels.items()]
     found, fruitless = [], []
     for number, case in enumerate(cases or [{}], 1):
         where = f"{place}scenarios[{number}]."
         named = {CASE: _case_name(case, cases[: number - 1], where)} if cases else {}
-        changes = {key: value for key, value in case.items() if key != "name"}
+        changes = with_files({key: value for key, value in case.items() if key != "name"}, folder, where)
         for key in (key for key, _ in leaves(changes) if any(within(key, varied) for varied in levels)):
             raise InputError(f"{where}{key}: [vary] sets this too; keep one of the two")
-        for values in itertools.product(*levels.values()):
+        for values, tables in zip(itertools.product(*levels.values()), itertools.product(*read), strict=True):
+            crossed = {key: value for table in tables for key, value in table.items()}
             varied = dict(zip(levels, values, strict=True))
             name = ", ".join([*named.values(), *(f"{k}={level_text(v)}" for k, v in varied.items())])
-            layers = {f"{place}operating_model.": base, where: changes, f"{place}vary.": varied}
+            layers = {f"{place}operating_model.": base, where: changes, f"{place}vary.": crossed}
             scenario, in_vain = _scenario(name or "base", layers, named | varied, folder)
             found.append(scenario)
             fruitless.append(in_vain)

@@ -11,6 +11,7 @@ import numpy as np
 
 from simtest.contracts.errors import InputError
 from simtest.contracts.settings import leaves, merged
+from simtest.files.setting_files import with_files
 from simtest.study.doubts import entries, read_uncertain, texts_with_units
 from simtest.study.draws import NOT_WHOLE, Drawing
 from simtest.study.experiment import CASE, Scenario
@@ -36,7 +37,7 @@ def with_doubt(
     """The scenarios of a file in `folder`, with its [uncertain]. `cases` are its tables under [[`word`]]."""
     if not (uncertain := read_uncertain(table, folder, place)):
         return list(scenarios)
-    _refuse_clashes(uncertain, scenarios, cases, place, word)
+    _refuse_clashes(uncertain, scenarios, [with_files(case, folder) for case in cases], place, word)
     drawings = [Drawing(replace(scenario, uncertain=uncertain)) for scenario in scenarios]
     first = drawings[0]
     _refuse(first, uncertain.medians(), place, "", drawings)

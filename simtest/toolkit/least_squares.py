@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq, least_squares
 
+from simtest.contracts.correlations import Key, correlation_table, key_of
 from simtest.contracts.errors import NotConverged, NotIdentifiable
 from simtest.contracts.fit import Estimate, Fit
 from simtest.contracts.intervals import wald_rows
@@ -45,6 +46,7 @@ class LeastSquaresCurve:
         self.jacobian = self._minimise(residuals or self.residuals)
         self.objective = float(np.sum(self.residuals(self.values) ** 2))
         self.df = fish.n - len(self._free)
+        self._slopes: dict[Key, Floats] = {}  # of each row given out
         # A parameter on its bound still counts, since holding it there would make the growth rates look too sure.
         inverse = np.linalg.inv(self.jacobian.T @ self.jacobian)
         if fish.averaged is None:
@@ -109,6 +111,7 @@ class LeastSquaresCurve:
         slopes = self.slopes(function)
         se = np.sqrt(np.maximum(np.sum(slopes @ self.covariance * slopes, axis=1), 0))
         rows = wald_rows(quantity, np.atleast_1d(function(self.values)), se, labels, df=self.df)
+        self._slopes |= dict(zip(map(key_of, rows), slopes, strict=True))
         return [row._replace(at_bound=at_bound) for row in rows]
 
     def asymptote(self, growth_rate: Callable[[Values, Floats], Floats], notes: Notes) -> list[Estimate]:
@@ -127,7 +130,15 @@ class LeastSquaresCurve:
             return np.array([level - slope * root, slope])
 
         slopes = self.slopes(tangent)
-        return asymptote(self.fish, tangent(self.values), slopes @ self.covariance @ slopes.T, notes, self.df)
+        rows = asymptote(self.fish, tangent(self.values), slopes @ self.covariance @ slopes.T, notes, self.df)
+        self._slopes |= {
+            key_of(row): slopes[0] + root * slopes[1] for row in rows
+        }  # but for a positive factor
+        return rows
+
+    def _covariance(self, rows: Sequence[Estimate]) -> Floats:
+        slopes = np.array([self._slopes[key_of(row)] for row in rows])
+        return slopes @ self.covariance @ slopes.T
 
     def to_fit(
         self,
@@ -145,6 +156,12 @@ class LeastSquaresCurve:
             objective=self.objective,
             notes=notes,
             diagnostics={"increments": fish.n, "parameters": size, "residual_sd_cm": sd},
-            tables={"fitted": lambda: fish.fitted(growth, self._variance), **(tables or {})},
+            tables={
+                "fitted": lambda: fish.fitted(growth, self._variance),
+                **(tables or {}),
+                "correlations": lambda: correlation_table(
+                    (row for row in rows if key_of(row) in self._slopes), self._covariance
+                ),
+            },
             plots=plots or {},
         )

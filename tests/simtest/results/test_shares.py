@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from simtest.results.measures import Sample, relative_bias, relative_rmse
 from simtest.results.shares import shares
 
 
@@ -43,3 +44,10 @@ def test_a_constant_has_no_shares_and_too_few_replicates_give_none():
     assert shares(np.full(20, 0.1), x) == {"a": (0, 0), "fixed": (0, 0)}
     assert [share for share, _ in shares(x["a"], x).values()] == pytest.approx([1, 0])
     assert np.isnan(shares(np.arange(5.0), {"a": np.arange(5.0)})["a"]).all()
+
+
+def test_a_truth_that_varies_about_zero_is_no_scale_for_errors():
+    truth = np.random.default_rng(3).normal(size=50)
+    for shift, known in ((0, False), (2, True)):
+        sample = Sample(truth + shift + 0.1, truth, truth, truth, truth + shift, truth[:0])
+        assert np.isfinite([relative_bias(sample), relative_rmse(sample)]).all() == known

@@ -182,3 +182,13 @@ def test_a_saved_experiment_needs_no_file_and_differs_from_one_with_other_doubts
     assert settings_in(rebuild(saved).scenarios[0], 1, 2) == settings_in(experiment.scenarios[0], 1, 2)
     assert not difference(saved, resolve(rebuild(saved)))
     assert difference(saved, resolve(load(text)))
+
+
+def test_settings_from_files_are_read_in_every_layer_and_can_be_drawn(tmp_path):
+    for name, rate in (("a", 0.2), ("b", 0.4)):
+        (tmp_path / f"{name}.csv").write_text(f"fleet,rate\npurse_seine,{rate}\n")
+    levels = [{"file": str(tmp_path / f"{name}.csv"), "by": "fleet", "column": "rate"} for name in "ab"]
+    experiment = load("reporting = { choice = [2], relative = true }", vary={"reporting": levels})
+    assert [settings_in(each).reporting["purse_seine"] for each in experiment.scenarios] == [0.4, 0.8]
+    with pytest.raises(simtest.InputError, match="would overwrite"):
+        load("reporting.purse_seine = { choice = [1] }", scenarios=[{"name": "a", "reporting": levels[0]}])
