@@ -3,11 +3,14 @@
 import os
 import sys
 import threading
-from contextlib import ContextDecorator, ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import ContextDecorator, ExitStack, contextmanager
 from functools import cache
 from pathlib import Path
 
 from threadpoolctl import ThreadpoolController
+
+CLOCKS: list[Callable[[int], None]] = []  # told 1 when untimed work begins, and -1 when it ends
 
 
 def cache_folder() -> Path:
@@ -22,6 +25,18 @@ def compiler_environment() -> dict[str, str]:
     """For the processes that simtest owns: variables that keep a user's own `jax.jit` code between runs too."""
     least = "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"
     return {"JAX_COMPILATION_CACHE_DIR": str(cache_folder()), least: os.environ.get(least, "0.1")}
+
+
+@contextmanager
+def untimed() -> Iterator[None]:
+    """Loading or compiling that serves many fits, and is not held against the timeout of the one that meets it."""
+    for clock in CLOCKS:
+        clock(1)
+    try:
+        yield
+    finally:
+        for clock in CLOCKS:
+            clock(-1)
 
 
 class _OneThread(ContextDecorator):

@@ -1,7 +1,8 @@
-"""Find estimators and operating models: by entry point, or as `my_file.py:function`."""
+"""Find estimators and operating models: by entry point, or as `my_file.py:function` or `model.R:function`."""
 
 import hashlib
 import inspect
+import re
 import sys
 import traceback
 import types
@@ -17,6 +18,7 @@ from simtest.beside import PREFIX, Modules, modules_beside, namespace
 from simtest.contracts.errors import InputError, suggest
 from simtest.contracts.estimator import Estimator, declared
 from simtest.contracts.operating_model import OperatingModel, operating_model
+from simtest.rlang.sources import files_beside, is_R
 
 ESTIMATORS = "simtest.estimators"
 OPERATING_MODELS = "simtest.operating_models"
@@ -32,6 +34,11 @@ class UserCode:
     beside: Modules = ()  # what it imports from its folder
 
     def load(self) -> Any:
+        if is_R(self.path):
+            from simtest.rlang.estimator import r_estimator
+            from simtest.rlang.script import Script
+
+            return r_estimator(Script(self.path, self.text, self.beside), self.function)
         members = vars(_module(self.path, self.text, self.beside))
         if not callable(members.get(self.function)):
             found = [
@@ -62,18 +69,18 @@ def built_in(name: str) -> tuple[Path, str]:
 
 def reference(use: Reference, folder: Path = Path()) -> Reference:
     """`use`, with a file read in if it names one. A relative path is tried in `folder`, then here."""
-    if not isinstance(use, str) or not (use.endswith(".py") or ".py:" in use):
+    if not isinstance(use, str) or not (ending := re.search(r"\.(py|R|r)(?=:|$)", use)):
         return use
     file, _, function = use.rpartition(":")
-    if not file.endswith(".py") or not function:
-        raise InputError(f"{use}: name the function too, as my_file.py:function")
+    if not file.endswith(ending[0]) or not function:
+        raise InputError(f"{use}: name the function too, as my_file{ending[0]}:function")
     path = next((path for path in (folder / file, Path(file)) if path.is_file()), folder / file)
     text = read_utf8(path)
-    return UserCode(str(path), text, function, modules_beside(path, text))
+    return UserCode(str(path), text, function, (files_beside if is_R(file) else modules_beside)(path, text))
 
 
 def read_utf8(path: Path) -> str:
-    """The text of a user's Python or TOML file."""
+    """The text of a user's Python, R or TOML file."""
     try:
         return path.read_text(encoding="utf-8-sig")
     except OSError as error:
@@ -90,7 +97,11 @@ def find_estimator(use: Reference) -> Estimator:
 
 
 def find_operating_model(use: Reference) -> OperatingModel:
-    found = _find(reference(use), OPERATING_MODELS, "operating model")
+    if isinstance(use := reference(use), UserCode) and is_R(use.path):
+        raise InputError(
+            f"{use.path}: an operating model is written in Python; from R, write a folder of replicates"
+        )
+    found = _find(use, OPERATING_MODELS, "operating model")
     if isinstance(found, Estimator):
         raise InputError(f"{found.name} is an estimator, not an operating model")
     return found if isinstance(found, OperatingModel) else operating_model(found)

@@ -1,4 +1,6 @@
 import os
+import shutil
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -10,6 +12,7 @@ ROOT = Path(__file__).parent.parent
 
 # Compiled likelihoods are kept between runs, and one thread each lets tests run side by side.
 os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(ROOT / ".jax_cache"))
+os.environ.setdefault("R_USER_CACHE_DIR", os.environ["JAX_COMPILATION_CACHE_DIR"])
 os.environ.update(compiler_environment())
 for threads in ("OPENBLAS_NUM_THREADS", "NPROC", "PJRT_NPROC"):
     os.environ.setdefault(threads, "1")
@@ -18,6 +21,12 @@ settings.register_profile(
     "quick", derandomize=True, max_examples=25, deadline=None, suppress_health_check=[HealthCheck.too_slow]
 )
 settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def tmb():
+    if not shutil.which("Rscript") or subprocess.run(["Rscript", "-e", "library(TMB)"]).returncode:
+        pytest.skip("R with TMB is not installed")
 
 
 def shared_folder(name):

@@ -10,7 +10,8 @@ from simtest.study.loading import bundled_experiments, load_experiment
 ESTIMATORS = registry.names(registry.ESTIMATORS)
 
 
-@pytest.mark.parametrize("name", bundled_experiments())
+# The one that needs R is run with the tests of R.
+@pytest.mark.parametrize("name", sorted(bundled_experiments().keys() - {"tmb-example"}))
 def test_a_bundled_experiment_is_valid_and_described(name):
     experiment = load_experiment(name)
     assert experiment.name == name

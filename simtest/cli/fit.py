@@ -15,7 +15,9 @@ from simtest.cli.terminal import printable, say
 
 @reads_data
 def fit(
-    estimator: Annotated[str, typer.Argument(help="A name from `simtest list`, or my_file.py:function.")],
+    estimator: Annotated[
+        str, typer.Argument(help="A name from `simtest list`, my_file.py:function or model.R:function.")
+    ],
     data: Data,
     settings: SetOption = None,
     everything: Annotated[

@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, get_args, get_type_hints
 
 from pydantic import field_validator
@@ -51,6 +51,23 @@ class Estimator:
     @property
     def doc(self) -> str:
         return inspect.getdoc(self.function) or ""
+
+    def given(self, values: Mapping[str, Any], place: str) -> tuple["Estimator", dict[str, Any]]:
+        """The estimator and its settings, once any `gives` among these has said what it does not declare."""
+        values = dict(values)
+        if "gives" not in values or "gives" in self.settings.model_fields:
+            return self, values
+        gives = [gives] if isinstance(gives := values.pop("gives"), str) else gives
+        if self.gives:
+            raise InputError(
+                f"{place}gives: {self.name} says itself what it gives; choose among those with `keep`"
+            )
+        texts = [*gives, *gives.values()] if isinstance(gives, Mapping) else gives
+        if not (isinstance(texts, list | tuple) and texts and all(isinstance(text, str) for text in texts)):
+            raise InputError(
+                f'{place}gives: must list quantities, as ["F_mean"], or be a table of their units'
+            )
+        return replace(self, gives=_units(place.rstrip(".: "), gives)), values
 
     def check_data(self, data: Observations) -> None:
         """Raise MissingData unless the data have the columns that are needed."""

@@ -1,9 +1,12 @@
 """Random streams, keyed by seed, replicate and process, and never by worker, batch or scenario."""
 
 import zlib
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 
 import numpy as np
+
+SEED_OF_FIT = ContextVar("SEED_OF_FIT", default=1)  # for an estimator in another language
 
 
 @dataclass(frozen=True)

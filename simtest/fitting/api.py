@@ -18,13 +18,14 @@ from simtest.registry import Reference, find_estimator
 def fit(
     estimator: Reference, data: Observations | pd.DataFrame | str | PathLike[str], /, **settings: Any
 ) -> Fit:
-    """Fit an estimator, given by name, as "my_file.py:function" or as a function.
+    """Fit an estimator, given by name, as "my_file.py:function" or "model.R:function", or as a function.
 
     `data` is Observations or anything that `read_data` takes. Bad settings or data raise InputError; a fit
     that fails comes back with a status other than "ok". With `bootstrap=N` the resamples are the same on
     every call.
     """
     found = find_estimator(estimator)
+    found, settings = found.given(settings, f"{found.name}: ")
     checked = validate(found.settings, merged({}, settings), f"{found.name}: ")
     if not isinstance(data, Observations):
         from simtest.files import read_data

@@ -2,6 +2,7 @@
 
 import graphlib
 import math
+import zlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -15,7 +16,7 @@ from simtest.contracts.notes import Assumed, Caution
 from simtest.contracts.numbers import listed
 from simtest.contracts.observations import Observations
 from simtest.contracts.settings import Settings, merged, validate, validate_part
-from simtest.contracts.streams import Streams
+from simtest.contracts.streams import SEED_OF_FIT, Streams
 from simtest.contracts.truth import Truth
 from simtest.fitting.apply import apply, failed_fit
 from simtest.fitting.bootstrap import bootstrapped
@@ -58,6 +59,7 @@ class Step:
 
 def make_step(label: str, estimator: Estimator, values: Mapping[str, Any], place: str) -> Step:
     """Split the settings into links and plain values, and check what can be checked before any data."""
+    estimator, values = estimator.given(values, place)
     fields = estimator.settings.model_fields
     plain, links = {}, {}
     for key, value in merged({}, values).items():
@@ -117,7 +119,11 @@ def ordered(steps: Sequence[Step]) -> list[Step]:
 
 def run_step(step: Step, data: Observations, truth: Truth, fits: Mapping[str, Fit], streams: Streams) -> Fit:
     """Fit one step, given the fits before it. It never raises: each failure becomes a status."""
-    return with_bootstrap(step, fit_once(step, data, truth, fits), data, truth, streams)
+    before = SEED_OF_FIT.set(zlib.crc32(f"{streams.seed} {streams.replicate} {step.label}".encode()))
+    try:
+        return with_bootstrap(step, fit_once(step, data, truth, fits), data, truth, streams)
+    finally:
+        SEED_OF_FIT.reset(before)
 
 
 def with_bootstrap(step: Step, fit: Fit, data: Observations, truth: Truth, streams: Streams) -> Fit:
