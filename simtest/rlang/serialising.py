@@ -7,6 +7,7 @@ from numbers import Real
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from numpy.typing import NDArray
 
 _SYMBOL, _PAIR, _LOGICAL, _INTEGER, _DOUBLE, _STRINGS, _LIST, _NULL = 1, 2, 10, 13, 14, 16, 19, 254
@@ -38,7 +39,7 @@ def _value(value: object) -> bytes:
     if all(isinstance(item, Real) and not isinstance(item, bool) for item in several):
         return _doubles(np.array(several, dtype=float))
     if all(isinstance(item, str) for item in several):
-        return _strings(several)
+        return _strings([str(item) for item in several])
     if all(isinstance(item, date) for item in several):
         return _column(np.array(several, dtype="datetime64[s]"))
     if not isinstance(value, list | tuple):
@@ -54,7 +55,7 @@ def _frame(frame: pd.DataFrame) -> bytes:
         elif isinstance(column.dtype, np.dtype) and column.dtype.kind in "biufM":
             columns.append(_column(column.to_numpy()))
         else:
-            columns.append(_strings(column.astype("str").to_numpy(object, na_value=None).tolist()))
+            columns.append(_many_strings(pa.array(column.astype("str"), pa.large_string())))
     attributes = {
         "names": _strings([str(name) for name in frame.columns]),
         "row.names": _vector(_INTEGER, 2, _integers(_NA_INTEGER, -len(frame))),
@@ -89,6 +90,22 @@ def _factor(codes: NDArray, levels: pd.Index) -> bytes:
 
 def _strings(texts: Sequence[str | None]) -> bytes:
     return _vector(_STRINGS, len(texts), b"".join(map(_string, texts)))
+
+
+def _many_strings(column: "pa.Array | pa.ChunkedArray") -> bytes:
+    """As `_strings`, without a step in Python for each tag's number."""
+    texts = pa.concat_arrays(
+        [*column.chunks, pa.array([], column.type)] if isinstance(column, pa.ChunkedArray) else [column]
+    )
+    blank = texts.is_null().to_numpy(zero_copy_only=False)
+    _, offsets, letters = texts.fill_null("").buffers()
+    ends = np.frombuffer(offsets, np.int64, len(texts) + 1)
+    heads = np.column_stack([np.where(blank, 9, _UTF8_STRING), np.where(blank, -1, np.diff(ends))])
+    items, in_head = np.empty(ends[-1] + 8 * len(texts), np.uint8), np.zeros(ends[-1] + 8 * len(texts), bool)
+    in_head[(ends[:-1] + 8 * np.arange(len(texts)))[:, None] + np.arange(8)] = True
+    items[in_head] = heads.astype(">i4").view(np.uint8).ravel()
+    items[~in_head] = np.frombuffer(letters or b"", np.uint8, ends[-1])
+    return _vector(_STRINGS, len(texts), items.tobytes())
 
 
 def _string(text: str | None) -> bytes:

@@ -158,8 +158,9 @@ def _method(table: Mapping[str, Any], folder: Path, place: str) -> Method:
         estimator = find_estimator(use)
     except InputError as error:
         raise InputError(f"{place}use: {error}") from None
+    estimator, named = estimator.given(settings, place)
     valid = [*own, *(field.alias or name for name, field in estimator.settings.model_fields.items())]
-    for key in settings:
+    for key in named:
         if (head := str(key).partition(".")[0]) not in valid:
             raise InputError(f"{place}{head}: unknown setting; {suggest(head, valid)}")
     label = entry.label or (use if isinstance(use, str) else estimator.name)

@@ -65,27 +65,30 @@ def test_the_template_equals_its_python_twin_also_in_a_chain_and_a_bootstrap(tmp
 def test_r_that_hangs_or_quits_loses_only_those_fits_and_leaves_no_process(r_file, tmp_path):
     log = tmp_path / "pids"
     use = r_file(
-        """fit <- function(data, log, bad) {
+        """fit <- function(data, log, low, high) {
           cat(Sys.getpid(), "", file = log, append = TRUE)
           draw <- runif(1)
-          if (bad && draw < 0.25) repeat {}
-          if (bad && draw > 0.75) quit()
+          if (draw < low) repeat {}
+          if (draw > high) quit()
           data.frame(quantity = "Z", estimate = draw)
         }"""
     )
 
-    def run(bad, workers):
-        estimators = [{"use": use, "gives": ["Z"], "log": str(log), "bad": bad}, {"use": "tag-regression"}]
+    def run(low, high, workers):
+        estimators = [
+            {"use": use, "gives": ["Z"], "log": str(log), "low": low, "high": high},
+            {"use": "tag-regression"},
+        ]
         study = {"operating_model": MODEL, "estimators": estimators, "replicates": 6, "timeout": 3}
-        return simtest.run(study, out=tmp_path / f"run{bad}", workers=workers)
+        return simtest.run(study, out=tmp_path / f"run{workers}", workers=workers)
 
-    sound = run(False, 1)
+    sound = run(0, 1, 1)
     assert len(set(log.read_text().split())) == 1
     draws = sound["estimate"].sel(estimator="fit").to_numpy().ravel()
     assert len(set(draws)) == 6
-    troubled = run(True, 2)
-    wanted = np.select([draws < 0.25, draws > 0.75], ["timeout", "error"], "ok").tolist()
-    assert set(wanted) == {"ok", "timeout", "error"}
+    low, high = np.sort(draws)[[1, 3]].tolist()
+    troubled = run(low, high, 2)
+    wanted = np.select([draws < low, draws > high], ["timeout", "error"], "ok").tolist()
     assert troubled["status"].sel(estimator="fit").to_numpy().ravel().tolist() == wanted
     kept = troubled["estimate"].sel(estimator="fit").to_numpy().ravel()
     assert kept[np.isfinite(kept)].tolist() == draws[np.isfinite(kept)].tolist()
