@@ -1,10 +1,34 @@
-"""Where the data's fish were, and how to lay their longitudes out across the date line."""
+"""Where the data's fish were, where the land is, and how to lay longitudes out across the date line."""
+
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from simtest import datasets
 from simtest.contracts.observations import Observations
+
+if TYPE_CHECKING:
+    from shapely import MultiPolygon
+
+
+@cache
+def land() -> "MultiPolygon":
+    """Natural Earth's land at 1:110 million, from -180 to 180. It lacks the smaller islands."""
+    import shapely  # few commands need it
+
+    lines = Path(datasets.__file__).with_name("land.wkt").read_text(encoding="utf-8").splitlines()
+    return shapely.multipolygons(shapely.from_wkt([line for line in lines if not line.startswith("#")]))
+
+
+def on_land(lon: NDArray[np.floating], lat: NDArray[np.floating]) -> NDArray[np.bool_]:
+    import shapely
+
+    shapely.prepare(land())
+    return shapely.intersects_xy(land(), (lon + 180) % 360 - 180, lat)
 
 
 def places(data: Observations) -> dict[str, pd.DataFrame]:
