@@ -73,8 +73,8 @@ class GridSettings(Sections):
         if self.calendar.months < 1:
             raise refusal("study.end", "is before the study's start")
         _regional_only(self)
-        check(self.by_region())
         _limits(self)
+        check(self.by_region())
         return self
 
 
