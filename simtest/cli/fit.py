@@ -25,7 +25,8 @@ def fit(
     ] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print the fit as one JSON object.")] = False,
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Write estimates, residuals and profiles, with plots.")
+        Path | None,
+        typer.Option(metavar="DIR", help="Write estimates, residuals and profiles, with plots and maps."),
     ] = None,
     kind: FormatOption = Format.png,
     *,
@@ -39,7 +40,8 @@ def fit(
     # What an estimator prints must not get into the JSON.
     with redirect_stdout(sys.stderr):
         found, values = find_estimator(estimator), parse_settings(settings)
-        result = simtest.fit(found, simtest.read_data(data, **reading), **values)
+        observed = simtest.read_data(data, **reading)
+        result = simtest.fit(found, observed, **values)
         if out is not None:
             from simtest.cli.fit_files import with_profile_notes, write_fit
 
@@ -52,7 +54,7 @@ def fit(
         sys.stdout.flush()
         with redirect_stdout(sys.stderr):
             origin = {"estimator": estimator, "data": data, "reading": reading, "settings": values}
-            files = write_fit(result, origin, out, kind)
+            files = write_fit(result, observed, origin, out, kind)
             say(f"Wrote {', '.join(files)} in {out}")
     for warning in result.warnings if as_json else ():
         print(printable(f"warning: {warning.code}: {warning.message}"), file=sys.stderr)

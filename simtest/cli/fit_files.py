@@ -15,9 +15,13 @@ from simtest.cli.fit_table import own_table
 from simtest.cli.terminal import say
 from simtest.contracts.errors import FitWarning, InputError
 from simtest.contracts.fit import Fit
+from simtest.contracts.observations import Observations
 from simtest.contracts.settings import leaves
-from simtest.files.safe import replacing, safe_name, write_csv
+from simtest.files.geography import places
+from simtest.files.safe import past_open_files, remove, replacing, safe_name, write_csv
+from simtest.plots.cell_maps import CELLS
 from simtest.plots.fits import all_figures
+from simtest.plots.maps import tag_map
 from simtest.plots.style import save
 
 RECORD = "fit.json"
@@ -32,7 +36,8 @@ def with_profile_notes(fit: Fit) -> Fit:
     return replace(fit, notes=[*fit.notes, *(doubt for doubt in doubts if doubt not in fit.notes)])
 
 
-def write_fit(fit: Fit, origin: Mapping[str, Any], folder: Path, kind: str) -> list[str]:
+@past_open_files()
+def write_fit(fit: Fit, data: Observations, origin: Mapping[str, Any], folder: Path, kind: str) -> list[str]:
     """Write the fit's tables and plots, and return their names.
 
     The files of an earlier fit in the folder are replaced. Nothing else is, since data may be there too.
@@ -55,6 +60,8 @@ def write_fit(fit: Fit, origin: Mapping[str, Any], folder: Path, kind: str) -> l
         add(name, "csv", partial(_write_table, fit, name))
     for name, draw in all_figures(fit) if fit.status == "ok" else ():
         add(name, kind, partial(_write_figure, draw))
+    if CELLS in fit.tables and places(data):
+        add("map-tags", kind, partial(_write_figure, partial(tag_map, data)))
     earlier = _earlier_files(folder)
     for file in (RECORD, *writers):
         if (folder / file).exists() and file not in earlier:
@@ -63,7 +70,7 @@ def write_fit(fit: Fit, origin: Mapping[str, Any], folder: Path, kind: str) -> l
         record = {**origin, **fit.to_dict(), "files": list(writers)}
         scratch.write_text(json.dumps(record, indent=2, default=str) + "\n", encoding="utf-8")
     for file in earlier - {RECORD}:
-        (folder / file).unlink()
+        remove(folder / file)
     for file, write in writers.items():
         try:
             write(folder / file)

@@ -36,7 +36,9 @@ def print_fit(fit: Fit, name: str, *, everything: bool = False) -> None:
     if fit.status == "ok":
         _print_check(fit)
     for title in fit.tables:
-        if title not in (*DRAWN_TABLES, "correlations") and (fit.status == "ok" or title == "optima"):
+        if title not in (*DRAWN_TABLES, "correlations", "cells") and (
+            fit.status == "ok" or title == "optima"
+        ):
             _print_own_table(fit, title, everything or title == "optima")
     if everything and fit.diagnostics:
         heading("Diagnostics")

@@ -1,7 +1,7 @@
 """Each plot is a function that returns a Matplotlib Figure, which `savefig` writes as PDF, SVG or PNG.
 
 Plots of a study take its results, and `estimator`, `quantity`, `label` and `scenario` to choose among them:
-each a name or a list of names. Plots of one fit take the Fit.
+each a name or a list of names. Plots of one fit take the Fit, and `tag_map` takes the data.
 """
 
 import lazy_loader

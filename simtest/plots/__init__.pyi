@@ -1,7 +1,9 @@
+from .cell_maps import cell_map as cell_map
 from .fits import estimates as estimates
 from .fits import profiles as profiles
 from .fitted_values import fitted as fitted
 from .fitted_values import residuals as residuals
+from .maps import tag_map as tag_map
 from .studies import against_truth as against_truth
 from .studies import by_factor as by_factor
 from .studies import paired_differences as paired_differences

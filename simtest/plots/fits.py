@@ -13,6 +13,7 @@ from simtest.contracts.errors import InputError
 from simtest.contracts.fit import SAME_OPTIMUM, Fit, target_name
 from simtest.contracts.intervals import critical_value
 from simtest.contracts.quantities import TESTS
+from simtest.plots.cell_maps import all_maps
 from simtest.plots.fitted_values import fitted, residuals
 from simtest.plots.labels import along_a_scale, curve_of, positions
 from simtest.plots.style import BLUE, GREY, VERMILION, panels, styled, with_unit, wrapped
@@ -80,6 +81,7 @@ def all_figures(fit: Fit) -> Iterator[tuple[str, Callable[[], Figure]]]:
     for table, draw in (("fitted", fitted), ("fitted", residuals), ("profiles", profiles)):
         if table in fit.tables and len(fit.tables[table]):
             yield draw.__name__, partial(draw, fit)
+    yield from all_maps(fit)
     for name in fit.plots:
         yield name, partial(own_plot, fit, name)
 
