@@ -14,6 +14,7 @@ from typing import NamedTuple
 import simtest
 
 TUNING = re.compile(r"JAX_.*|XLA_.*|.*_THREADS|.*NPROC")
+LEAST_TIME = 3.0  # seconds over which fits are repeated, since a shared machine's speed wavers
 
 
 class Measured(NamedTuple):
@@ -51,9 +52,12 @@ def _here() -> Measured:
     first = time.perf_counter() - began
     fits += [fit(data) for data in data_sets[1:]]  # which may have other shapes
     compiled, began = any("backend_compile" in event for event in events), time.process_time()
-    for data in () if compiled else data_sets:
-        fit(data)
-    cpu = (time.process_time() - began) / len(fits)
+    rounds = 0
+    while not compiled and (not rounds or time.process_time() - began < LEAST_TIME):
+        for data in data_sets:
+            fit(data)
+        rounds += 1
+    cpu = (time.process_time() - began) / len(fits) / max(rounds, 1)
     peak = int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e9
     return Measured(
         cpu, first, peak, [f.objective for f in fits], all(f.status == "ok" for f in fits), compiled

@@ -36,7 +36,13 @@ def parse_date(value: object) -> tuple[np.datetime64, int]:
 
 def month_number(dates: ArrayLike) -> NDArray[np.int64]:
     """Months since January 1970; NO_MONTH where the date is missing."""
-    return np.asarray(dates).astype("datetime64[M]").astype(np.int64)
+    dates = np.asarray(dates)
+    if dates.ndim == 1 and len(dates) > 500 and dates.dtype.kind == "M":
+        # The calendar is slow, and fish that were released together stand together.
+        starts = np.flatnonzero(np.diff(dates.view(np.int64), prepend=1))
+        if 0 < len(starts) < len(dates) / 4 and starts[0] == 0:
+            return np.repeat(month_number(dates[starts]), np.diff(starts, append=len(dates)))
+    return dates.astype("datetime64[M]").astype(np.int64)
 
 
 def month_start(months: ArrayLike) -> NDArray[np.datetime64]:

@@ -50,6 +50,7 @@ class Observations:
     notes: tuple[str, ...]
     habitat: "Dataset | None" = None
     _species: Mapping[str, list[str]] = {}  # by table
+    _original: "Observations | None" = None  # of which this is a copy
     _tables: dict[str, LazyTable]
     _sources: dict[str, Source]
 
@@ -89,7 +90,7 @@ class Observations:
         """An unchecked copy with some tables changed. Edits to the copy leave this one alone."""
         copies: dict[str, LazyTable] = {name: partial(self._copy, name) for name in self._tables}
         data = self._trusted(copies | changed, self.end, self.habitat)
-        data.notes, data._species = self.notes, self._species
+        data.notes, data._species, data._original = self.notes, self._species, self
         data._sources = {
             name: Source(source.name) if name in changed else source for name, source in self._sources.items()
         }
@@ -123,6 +124,12 @@ class Observations:
 
     def _copy(self, table: str) -> pd.DataFrame:
         return self[table].copy(deep=False)
+
+    def _read_only(self, table: str) -> pd.DataFrame:
+        """The table for a reader that will not edit it, and so needs no copy."""
+        if self._original and callable(self._tables.get(table)):
+            return self._original._read_only(table)
+        return self[table]
 
     def __getitem__(self, table: str) -> pd.DataFrame:
         if table not in TABLES:

@@ -77,8 +77,8 @@ def unknown_spread(
 
     `second` and `third` are the derivatives of the data's negative log-likelihood in each effect alone.
     """
-    information = np.linalg.inv(covariance) - np.eye(len(mode)) / sd**2
-    precision, axes = np.linalg.eigh(information)
+    variances, axes = np.linalg.eigh(covariance)
+    precision = 1 / variances - 1 / sd**2
     # A count far above its mean has a steep slope and little curvature, and a parabola would overshoot its peak.
     offset = (mode - centre) @ axes
     precision = np.maximum(precision, np.abs(offset) / sd**2 / FARTHEST_PEAK)

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from simtest.contracts.arrays import values
 from simtest.contracts.dates import month_number, month_start
 from simtest.contracts.errors import InputError
 from simtest.contracts.observations import Observations
@@ -11,16 +12,16 @@ from simtest.contracts.observations import Observations
 
 def time_step(data: Observations) -> int:
     """The months in the finest period that the dates allow: 1, or 3 if they are quarters."""
-    step = 1
-    if len(spans := np.asarray(data.releases.get("date_months", ()))):
+    step, releases, recaptures = 1, data._read_only("releases"), data._read_only("recaptures")
+    if "date_months" in releases and len(spans := values(releases, "date_months")):
         step = max(1, int(spans.max()))
         if step > 1 and spans.min() < step:
             raise InputError(
                 f"{data.place('releases', int(data.releases.index[spans.argmax()]))}: its date covers {step} months, "
                 "and others are finer; date all the releases alike"
             )
-    if "date" in data.recaptures:
-        spans = data.recaptures["date_months"].to_numpy()[~np.isnat(data.recaptures["date"].to_numpy())]
+    if "date" in recaptures:
+        spans = values(recaptures, "date_months")[~np.isnat(values(recaptures, "date"))]
         step = max(step, int(spans.min()) if len(spans) else 1)
     return step
 
@@ -32,13 +33,13 @@ def prorated(data: Observations) -> Observations:
     recaptures of its own fleet set the shares if there are any, and it keeps its fleet and all else. Where a
     group has no dated recaptures to go by, the row stays as it is.
     """
-    recaptures, step = data.recaptures, time_step(data)
+    recaptures, step = data._read_only("recaptures"), time_step(data)
     if "date" not in recaptures:
         return data
-    undated = np.isnat(recaptures["date"].to_numpy())
-    if not undated.any() and not (recaptures["date_months"].to_numpy() > step).any():
+    undated, vague = np.isnat(values(recaptures, "date")), values(recaptures, "date_months") > step
+    if not (undated | vague).any():
         return data
-    recaptures, by_year = _spread(recaptures, step, ~undated & (recaptures["date_months"].to_numpy() > step))
+    recaptures, by_year = _spread(recaptures, step, ~undated & vague)
     recaptures, by_none = _spread(recaptures, step, np.isnat(recaptures["date"].to_numpy()))
     if not by_year + by_none:
         return data

@@ -1,5 +1,6 @@
 """Types of array and of setting, and labels, for any estimator."""
 
+import math
 from typing import Annotated, TypeAlias, TypeVar
 
 import numpy as np
@@ -37,8 +38,8 @@ OneOrMore: TypeAlias = Annotated[tuple[T, ...], BeforeValidator(_as_list)]
 
 def summed(values: Floats, cell: tuple[Integers, ...], shape: tuple[int, ...]) -> Floats:
     """An array of this shape that holds the sum of the values in each cell."""
-    flat = np.bincount(np.ravel_multi_index(cell, shape), values, int(np.prod(shape)))
-    return flat.reshape(shape).astype(float)
+    flat = np.bincount(np.ravel_multi_index(cell, shape), values, math.prod(shape))
+    return flat.reshape(shape).astype(float, copy=False)
 
 
 def ratio(top: Floats, bottom: Floats) -> Floats:

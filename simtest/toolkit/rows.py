@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from copy import copy
-from typing import Self
+from functools import cached_property
+from typing import Self, cast
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from simtest.contracts.arrays import stored, values
 from simtest.contracts.dates import date_label, month_number
 from simtest.contracts.errors import InputError, suggest
 from simtest.contracts.observations import Observations
@@ -20,17 +22,26 @@ class Rows:
 
     def __init__(self, data: Observations, table: str, notes: list[str], *columns: str) -> None:
         self._data, self._table, self._notes = data, table, notes
-        self.frame: pd.DataFrame = data.require(table, *columns)
+        if table not in data or not all(column in self for column in columns):
+            data.require(table, *columns)
+
+    @cached_property
+    def frame(self) -> pd.DataFrame:
+        return self._data[self._table]
+
+    @property
+    def _read_only(self) -> pd.DataFrame:
+        return self.frame if "frame" in vars(self) else self._data._read_only(self._table)
 
     def __len__(self) -> int:
-        return len(self.frame)
+        return len(self._read_only)
 
     def __contains__(self, column: str) -> bool:
-        return column in self.frame
+        return column in self._read_only
 
     def __getitem__(self, column: str) -> NDArray:
         """A column's values; NaN if the table lacks it."""
-        return self.frame[column].to_numpy() if column in self.frame else np.full(len(self), np.nan)
+        return values(self._read_only, column) if column in self else np.full(len(self), np.nan)
 
     def where(self, chosen: Mask) -> Self:
         """The rows that the method is about. The others need no note."""
@@ -87,10 +98,10 @@ class Rows:
 
     def categories(self, column: str) -> tuple[list[str], Integers]:
         """The names that occur in a text column, and each row's position among them. A blank is named ""."""
-        if column not in self.frame:
+        if column not in self:
             return [""], np.zeros(len(self), dtype=np.int64)
-        values = self.frame[column].array
-        names, codes = ["", *values.categories.tolist()], values.codes + np.int64(1)
+        text = cast(pd.Categorical, stored(self._read_only, column))
+        names, codes = ["", *text.categories.tolist()], text.codes + np.int64(1)
         used = np.bincount(codes, minlength=len(names)) > 0
         return [name for name, occurs in zip(names, used, strict=True) if occurs], (used.cumsum() - 1)[codes]
 
@@ -110,7 +121,7 @@ class Rows:
 
     def months(self, column: str = "date") -> Integers:
         """The first month of each date, counted from January 1970. A blank is far below any month."""
-        return month_number(self.frame[column])
+        return month_number(values(self._read_only, column))
 
     def periods(self) -> tuple[Integers, int]:
         """Each row's first month, and the months of the shortest calendar period that holds every row."""

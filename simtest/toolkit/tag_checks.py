@@ -21,21 +21,21 @@ SHORT, OF_CATCH = (
 
 
 def warn_unless_alike(data: Observations, tags: TagTable, notes: Notes) -> None:
-    recaptures = Rows(data, "recaptures", [])
+    releases, recaptures = Rows(data, "releases", []), Rows(data, "recaptures", [])
     mixed = (tags.recapture_group >= 0) & tags.mixed[tags.recapture_group, tags.recapture_lag]
-    if "length_release_cm" in recaptures and "length_cm" in data.releases:
-        _by_size(Rows(data, "releases", []), recaptures, mixed, tags, notes)
-    located = "catch_effort" in data and any(recaptures.categories("region")[0])
-    if located and "region" in data.catch_effort and "catch_t" in data.catch_effort:
+    if "length_release_cm" in recaptures and "length_cm" in releases:
+        _by_size(releases, recaptures, mixed, tags, notes)
+    located = "catch_effort" in data and len(recaptures.named("region"))
+    if located and "catch_t" in Rows(data, "catch_effort", []):
         _by_region(data, recaptures, mixed, tags, notes)
 
 
 def _by_size(releases: Rows, recaptures: Rows, mixed: Mask, tags: TagTable, notes: Notes) -> None:
     length, shape = releases["length_cm"], tags.released.shape
     measured = (tags.release_group >= 0) & ~np.isnan(length)
+    group, count, length = tags.release_group[measured], releases["count"][measured], length[measured]
     fish, first, second = (
-        summed((releases["count"] * length**power)[measured], (tags.release_group[measured],), shape)
-        for power in range(3)
+        summed(each, (group,), shape) for each in (count, count * length, count * length**2)
     )
     mean, square = first / np.maximum(fish, 1e-300), second / np.maximum(fish, 1e-300)
     used = mixed & ~np.isnan(recaptures["length_release_cm"])
