@@ -31,7 +31,7 @@ def tmb_input(data: simtest.Observations) -> dict[str, Any]:
     with patch.object(Search, "run", autospec=True, side_effect=Search.run) as run:
         fit(data)
     search = run.call_args.args[0]
-    design, penalty = search.design, search.penalty().tocoo()
+    design, penalty = search.design, search.penalty.precision()
     cohorts, model = design.cohorts, design.model
     same = "observed fitted fishing unmixed on_selectivity on_M stays moves released log_kept reporting"
     _, origin, destination = np.nonzero(model["flows"])

@@ -1,6 +1,7 @@
 """Selectivity, M and movement as smooth functions of age."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -26,8 +27,7 @@ class Curves:
     settings: StructuredAttritionSettings
 
     def spline(self, age: Floats, knots: int) -> Floats:
-        size = np.clip(self.cohorts.size(age), *self.span)
-        return CubicSpline(np.linspace(*self.span, knots), np.eye(knots), bc_type="natural")(size)
+        return _natural_spline(knots)(np.interp(self.cohorts.size(age), self.span, (0, 1)))
 
     def _centred(self, age: Floats, knots: int) -> Floats:
         """Zero on average at the tagged sizes. The first knot is the others' reference."""
@@ -60,6 +60,11 @@ class Curves:
         if "age" in self.settings.movement_by:
             by_age = straight(self.cohorts.size(age), np.linspace(*self.span, MOVEMENT_KNOTS))
         return (season[..., None] * by_age[..., None, :]).reshape(*age.shape, -1)
+
+
+@cache
+def _natural_spline(knots: int) -> CubicSpline:
+    return CubicSpline(np.linspace(0, 1, knots), np.eye(knots), bc_type="natural")
 
 
 def straight(at: Floats, knots: Floats) -> Floats:

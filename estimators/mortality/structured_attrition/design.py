@@ -11,6 +11,7 @@ from simtest.toolkit import Floats, Integers, Mask, Notes, TagTable, movement_st
 from .cohorts import Cohorts
 from .curves import M_KNOTS, MOVEMENT_KNOTS, SELECTIVITY_KNOTS, Curves, choose_curves, straight
 from .fisheries import Fisheries, Layout
+from .priors import Prior
 from .reporting import Reporting
 from .settings import StructuredAttritionSettings
 
@@ -24,17 +25,6 @@ WALK_MONTHS = 3  # least time between the knots of the biomass
 MOST_PARAMETERS = 5000
 
 
-@dataclass(frozen=True)
-class Prior:
-    """`contrasts @ (parameter - start)` is normal about 0. Where it has a `name`, the SD is estimated, up to `most`."""
-
-    parameter: str
-    contrasts: Floats
-    sd: float = 1.0
-    name: str = ""
-    most: float = 3.0
-
-
 @dataclass
 class Design:
     """Each cohort meets a `window` of the walk's knots, and the availability of its `group`."""
@@ -44,6 +34,7 @@ class Design:
     window: Integers = field(init=False)
     on_walk: Floats = field(init=False)  # by period and knot
     fishing: Floats = field(init=False)  # by period and fishery, over its usual value
+    in_pool: Floats = field(init=False)  # by fishery and pool
     start: dict[str, Floats] = field(default_factory=dict)
     priors: list[Prior] = field(default_factory=list)
     model: dict[str, np.ndarray] = field(default_factory=dict)
@@ -182,7 +173,9 @@ def _add_returns(
     cohorts["unmixed"] = (fisheries.returns * removed[..., None])[:, :early]
     if s.timing == "month_end":
         cohorts["home"] = cohorts["released"] / cohorts["released"].sum(axis=1, keepdims=True)
-    design.model |= {"raises": np.array(1.0 * (s.unmixed == "raised")), "in_pool": in_pool}
+    design.in_pool, design.model["raises"] = in_pool, np.array(1.0 * (s.unmixed == "raised"))
+    if in_pool.shape[1] < len(in_pool):
+        design.model["in_pool"] = in_pool
     reported = (cohorts["reporting"] > 0) | (cohorts["which_rate"] >= 0)
     reach = _within_reach(cohorts["released"] > 0, linked, years.shape[1], s.timing)[..., fisheries.region]
     cohorts["fitted"] = 1.0 * ((cohorts["fishing"] * reported[:, None] * reach) @ in_pool > 0)

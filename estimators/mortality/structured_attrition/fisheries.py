@@ -35,13 +35,15 @@ class Fisheries:
     returns: Floats  # by cohort, period at liberty and fishery
     located: float  # share of the returns that have a fishery
     selectivity: Integers  # fisheries with the same number share it
-    pool: Integers  # and with the same number here, have their returns added up
+    pool: Integers  # and with the same number here, have their returns added up; in the order of their first
 
 
 def read_layout(data: Observations, s: StructuredAttritionSettings, notes: Notes) -> Layout:
     releases, recaptures = Rows(data, "releases", notes), Rows(data, "recaptures", notes)
-    no_rows = releases.where(np.zeros(len(releases), dtype=bool))
-    logged = Rows(data, "catch_effort", notes) if len(data.catch_effort) else no_rows
+    if len(data.catch_effort):
+        logged = Rows(data, "catch_effort", notes)
+    else:
+        logged = releases.where(np.zeros(len(releases), dtype=bool))
     regions = [""]
     if releases.named("region") and recaptures.named("region"):
         regions = sorted(
@@ -120,6 +122,7 @@ def read_fisheries(
         position(name, layout.fleets, "fleet", "structured-attrition: shared_selectivity")
     selectivity = _shared(layout.fleets, s.shared_selectivity or _fleet_labels(data, "selectivity"))
     pooled = _shared(layout.fleets, _fleet_labels(data, "pooled"))[own_fleet] * shape[1] + own_region
+    _, first, pool = np.unique(pooled, return_index=True, return_inverse=True)
     fishing, tonnes = fishing[:, exists], tonnes[:, exists]
     return Fisheries(
         own_fleet,
@@ -131,7 +134,7 @@ def read_fisheries(
         returns,
         located,
         np.unique(selectivity[own_fleet], return_inverse=True)[1],
-        np.unique(pooled, return_inverse=True)[1],
+        np.unique(first[pool], return_inverse=True)[1],
     )
 
 

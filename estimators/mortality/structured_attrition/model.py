@@ -5,12 +5,14 @@ from types import ModuleType
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from simtest.engine import Array, Arrays
-from simtest.toolkit import project_tags
+from simtest.toolkit import Floats, project_tags
 
 MOST_REMOVED = 0.95  # share of a cohort's tags in a region that one period of mixing can take
 TINY = 1e-10  # expected returns
+NO_OVERDISPERSION = 1e12  # as the negative binomial's size
 
 
 def step_chances(p: Arrays, model: Arrays, xp: ModuleType = jnp) -> Array:
@@ -23,12 +25,13 @@ def step_chances(p: Arrays, model: Arrays, xp: ModuleType = jnp) -> Array:
 
 def fishing_mortality(p: Arrays, model: Arrays, cohorts: Arrays) -> Array:
     """By cohort, period at liberty and fishery: what F follows, times a level, a walk and selectivity at size."""
-    walk = (cohorts["on_walk"] @ p["walk"]) @ model["in_region"].T
-    selectivity = cohorts["on_selectivity"] @ (model["selects"] @ p["selectivity"]).T
-    F = cohorts["fishing"] * jnp.exp(model["levels"] @ p["level"] + walk + selectivity)
+    walk = cohorts["on_walk"] @ p["walk"]
     if p["availability"].size:
-        F *= jnp.exp(cohorts["mixing"] * p["availability"])[..., None]
-    return F
+        walk += (cohorts["mixing"] * p["availability"])[..., None]
+    # One product is much quicker than three and their sum.
+    terms = jnp.concatenate([jnp.ones_like(walk[..., :1]), walk, cohorts["on_selectivity"]], axis=-1)
+    by_fishery = [(model["levels"] @ p["level"])[:, None], model["in_region"], model["selects"] @ p["selectivity"]]
+    return cohorts["fishing"] * jnp.exp(terms @ jnp.hstack(by_fishery).T)
 
 
 def _soft_limit(share: Array) -> Array:
@@ -72,7 +75,10 @@ def expected_returns(p: Arrays, model: Arrays, cohorts: Arrays) -> tuple[Array, 
     parts.append(project_tags(tags, {name: values[early:] for name, values in periods.items()}, rates)[1])
     at_large = jnp.concatenate(parts).swapaxes(0, 1)
 
-    expected = (reporting * F * (at_large @ model["in_region"].T)) @ model["in_pool"] * cohorts["fitted"]
+    expected = reporting * F * (at_large @ model["in_region"].T)
+    if "in_pool" in model:
+        expected @= model["in_pool"]
+    expected *= cohorts["fitted"]
     if "old_tags" in model:
         expected = model["old_tags"] @ expected
     if "returned" in cohorts:
@@ -80,9 +86,16 @@ def expected_returns(p: Arrays, model: Arrays, cohorts: Arrays) -> tuple[Array, 
     return expected, at_large
 
 
-def nll(p: Arrays, model: Arrays, cohorts: Arrays, size: Array) -> tuple[Array, tuple[Array, Array]]:
+def nll(seen: Floats, expected: Floats, size: float) -> float:
     """The negative binomial, which is the Poisson at a great `size`, less its value at a perfect fit."""
-    expected, at_large = expected_returns(p, model, cohorts)
-    seen, mean = cohorts["observed"], expected + TINY
-    terms = (seen + size) * jnp.log1p((mean - seen) / (seen + size)) - seen * jnp.log(mean / (seen + TINY))
-    return terms.sum(), (expected, at_large)
+    mean, some = expected + TINY, seen > 0
+    excess = mean - seen
+    if size < NO_OVERDISPERSION:
+        excess = (seen + size) * np.log1p(excess / (seen + size))
+    return float(excess.sum() - seen[some] @ np.log(mean[some] / seen[some]))
+
+
+def nll_slope(seen: Array, expected: Array, size: Array) -> Array:
+    """In each expected count."""
+    mean = expected + TINY
+    return (mean - seen) / (mean + mean**2 / size)

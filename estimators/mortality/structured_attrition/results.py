@@ -47,7 +47,7 @@ class Results:
     @cached_property
     def returns(self) -> Floats:
         """The fitted returns of each region."""
-        in_region = self.design.model["in_pool"].T @ self.design.model["in_region"] > 0
+        in_region = self.design.in_pool.T @ self.design.model["in_region"] > 0
         return self.design.cohorts["observed"].sum(axis=(0, 1)) @ in_region
 
     @cached_property

@@ -54,7 +54,7 @@ def fitted_returns(results: Results) -> pd.DataFrame:
 def returns_by(data: Observations, results: Results) -> pd.DataFrame:
     """Totals by time at liberty, fleet, region and programme. Fleets whose returns are pooled go together."""
     layout, fisheries, design = results.layout, results.fisheries, results.design
-    pools = [np.flatnonzero(column) for column in design.model["in_pool"].T]
+    pools = [np.flatnonzero(column) for column in design.in_pool.T]
     lags = np.arange(results.table.years.shape[1]) * round(12 * results.table.lengths.max())
     names = {
         "months at liberty": (1, lags.astype(str)),

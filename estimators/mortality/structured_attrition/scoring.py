@@ -1,7 +1,7 @@
 """Find the mode of the penalised likelihood, with the dispersion and the SDs of the priors.
 
 The expected information is added up over cohorts, each of which meets few of the parameters. It scales a
-quasi-Newton search, sets the SDs by the update of Wood & Fasiolo (2017), and gives the covariance.
+quasi-Newton search, sets the SDs, and gives the covariance.
 """
 
 import math
@@ -11,22 +11,21 @@ from itertools import groupby
 import jax
 import jax.numpy as jnp
 import numpy as np
-from scipy import linalg, optimize, sparse, special
+from scipy import linalg, optimize, special
 
 from simtest import NotConverged
 from simtest.engine import POISSON_LIMIT, Array, Arrays, compiled, padded_size
 from simtest.toolkit import Floats, Integers, TagTable, overdispersion
 
 from .design import Design
-from .model import TINY, expected_returns, nll
+from .model import NO_OVERDISPERSION, TINY, expected_returns, nll, nll_slope
+from .priors import Penalty
 
 HELD = 300_000  # slopes that are worked out at once, so that they stay in the processor's cache
-SAMPLE = 200  # cohorts whose information guides the search
-LEAST_SD = 0.02
+SAMPLE = 32, 200  # fewest and most cohorts whose information guides the search
 MOST_ROUNDS, STEPS_A_ROUND = 60, 15
 SETTLED = 1e-3  # gain in the objective that is left
 STALE = 0.2  # mean relative change in the expected returns, after which the information is worked out again
-NO_OVERDISPERSION = 1e12  # as the negative binomial's size
 
 
 def _own(p: Arrays, cohorts: Arrays) -> Arrays:
@@ -36,10 +35,9 @@ def _own(p: Arrays, cohorts: Arrays) -> Arrays:
 
 
 @compiled
-def _gradient(
-    p: Arrays, model: Arrays, cohorts: Arrays, size: Array
-) -> tuple[tuple[Array, tuple[Array, Array]], Arrays]:
-    return jax.value_and_grad(lambda p: nll(_own(p, cohorts), model, cohorts, size), has_aux=True)(p)
+def _gradient(p: Arrays, model: Arrays, cohorts: Arrays, size: Array) -> tuple[Arrays, Array, Array]:
+    expected, back, at_large = jax.vjp(lambda p: expected_returns(_own(p, cohorts), model, cohorts), p, has_aux=True)
+    return back(nll_slope(cohorts["observed"], expected, size))[0], expected, at_large
 
 
 @compiled
@@ -89,31 +87,18 @@ class Search:
         }
         for name in ("observed", "fitted"):
             self.cohorts[name][self.count :] = 0
-        self.priors = [prior for prior in design.priors if len(prior.contrasts)]
-        self.contrasts = [self._placed(prior.contrasts, prior.parameter) for prior in self.priors]
-        self.sd = np.array([prior.sd for prior in self.priors])
+        self.penalty = Penalty(design.priors, self.index)
         self.damping, self.last_change, self.exhausted = 1.0, 0.0, False
         self.size, self.c_hat, self.df, self.evaluations = NO_OVERDISPERSION, 1.0, math.inf, 0
-
-    def _placed(self, contrasts: Floats, parameter: str) -> sparse.csr_array:
-        return (
-            sparse.csr_array(contrasts)
-            @ sparse.eye_array(len(self.start), format="csr")[self.index[parameter].ravel()]
-        )
-
-    def penalty(self) -> sparse.csr_array:
-        scaled = sparse.vstack([rows / sd for rows, sd in zip(self.contrasts, self.sd, strict=True)])
-        return sparse.csr_array(scaled.T @ scaled)
 
     def evaluate(self, x: Floats) -> tuple[float, Floats, Floats, Floats]:
         """The negative log-likelihood, its gradient, the expected returns and the tags at large."""
         self.evaluations += 1
         p = unpacked(x, self.design.start)
-        (value, (expected, at_large)), slope = _gradient(
-            p, self.design.model, self.cohorts, np.array(self.size)
-        )
-        gradient = np.concatenate([np.ravel(slope[name]) for name in p])
-        return float(value), gradient, np.asarray(expected[: self.count]), np.asarray(at_large[: self.count])
+        slope, expected, at_large = _gradient(p, self.design.model, self.cohorts, np.array(self.size))
+        expected, at_large = np.asarray(expected[: self.count]), np.asarray(at_large[: self.count])
+        value = nll(self.design.cohorts["observed"], expected, self.size)
+        return value, np.concatenate([np.ravel(slope[name]) for name in p]), expected, at_large
 
     def information(self, x: Floats, expected: Floats, sample: int) -> Floats:
         """From about `sample` cohorts at most, drawn in proportion to their returns and weighted to match."""
@@ -132,25 +117,28 @@ class Search:
                 "availability": index["availability"][group : group + 1],
             }
 
-        places = [
-            np.concatenate([each.ravel() for each in met(cohort).values()]) for cohort in drawn.tolist()
-        ]
-        directions = unpacked(np.eye(len(places[0])), met(0))
-        size = 2 ** int(np.clip(math.log2(HELD / (len(places[0]) * expected[0].size)), 1, 5))
+        groups = design.group[drawn].tolist()
+        places = {
+            group: np.concatenate([each.ravel() for each in met(cohort).values()])
+            for group, cohort in dict(zip(groups, drawn.tolist(), strict=True)).items()
+        }
+        directions = unpacked(np.eye(count := len(places[groups[0]])), met(0))
+        size = 2 ** int(np.clip(math.log2(HELD / (count * expected[0].size)), 1, 5))
         total = np.zeros((len(x), len(x)))
         for first in range(0, len(drawn), size):
             some = np.minimum(np.arange(first, first + size), len(drawn) - 1)
             chunk = {name: values[drawn[some]] for name, values in self.cohorts.items()}
             slopes = np.asarray(_slopes(p, design.model, chunk, directions, variance[some] ** -0.5))
-            for _, run in groupby(range(first, some[-1] + 1), lambda k: places[k].tobytes()):
+            for _, run in groupby(range(first, some[-1] + 1), lambda k: places[groups[k]].tobytes()):
                 alike = list(run)
+                place = places[groups[alike[0]]]
                 own = slopes[:, alike[0] - first : alike[-1] + 1 - first].reshape(len(slopes), -1)
-                total[np.ix_(places[alike[0]], places[alike[0]])] += own @ own.T
+                total[place[:, None], place] += own @ own.T
         return total
 
-    def descend(self, x: Floats, information: Floats, penalty: sparse.csr_array) -> Floats:
+    def descend(self, x: Floats, information: Floats) -> Floats:
         """A few quasi-Newton steps, on the scale on which the information is the identity."""
-        factor = linalg.cholesky(information / self.c_hat + penalty, lower=True, check_finite=False)
+        factor, penalty = self.penalty.factor(information / self.c_hat), self.penalty.precision()
 
         def at(z: Floats) -> Floats:
             return x + linalg.solve_triangular(factor, z, lower=True, trans="T", check_finite=False)
@@ -175,28 +163,6 @@ class Search:
         found = optimize.minimize(objective, np.zeros(len(x)), jac=True, method="L-BFGS-B", options=options)
         self.exhausted = found.nit >= STEPS_A_ROUND
         return at(found.x)
-
-    def tune_priors(self, x: Floats, gradient: Floats, information: Floats) -> tuple[float, bool]:
-        """Set the SDs for the likelihood's quadratic form. Returns the effective parameters, and if none moved."""
-        free = [k for k, prior in enumerate(self.priors) if prior.name]
-        information, before = information / self.c_hat, self.sd.copy()
-        target = information @ (x - self.start) - gradient / self.c_hat
-        for _ in range(30):
-            factor = linalg.cholesky(information + self.penalty(), lower=True, check_finite=False)
-            covariance = linalg.lapack.dpotri(factor, lower=True)[0]
-            covariance += np.tril(covariance, -1).T
-            mode, proposed, gain = covariance @ target, self.sd.copy(), 0.0
-            for k in free:
-                rows, sd = self.contrasts[k], self.sd[k]
-                used = max(rows.shape[0] - (rows.T @ rows).multiply(covariance).sum() / sd**2, 1e-6)
-                proposed[k] = np.clip(
-                    math.sqrt(np.sum((rows @ mode) ** 2) / used), LEAST_SD, self.priors[k].most
-                )
-                gain += used * math.log(proposed[k] / sd) ** 2
-            if gain < 10 * SETTLED:
-                break
-            self.sd = proposed
-        return float(np.sum(covariance * information)), bool((self.sd == before).all())
 
     def tune_dispersion(self, expected: Floats, parameters: float) -> bool:
         """Set the negative binomial's size or ĉ. Returns whether it was right already."""
@@ -246,11 +212,12 @@ class Search:
         return max(found, key=lambda each: each[0] if math.isfinite(each[1]) else 0)
 
     def run(self) -> Mode:
-        x, sample, parameters, stalled = self.start, SAMPLE, 0.0, False
+        x, parameters, stalled = self.start, 0.0, False
+        sample = int(np.clip(self.count // 4, *SAMPLE))
         known = self.evaluate(x)[2]
         information = self.information(x, known, sample)
         for _ in range(MOST_ROUNDS):
-            x, size = self.descend(x, information, self.penalty()), self.size
+            x, size = self.descend(x, information), self.size
             value, gradient, expected, at_large = self.evaluate(x)
             steady = self.tune_dispersion(expected, parameters)
             if self.size != size:
@@ -266,10 +233,10 @@ class Search:
             ):
                 sample = self.count if whole else sample
                 information, known = self.information(x, expected, sample), expected
-            parameters, same = self.tune_priors(x, gradient, information)
-            penalty = self.penalty()
+            target = information @ (x - self.start) - gradient
+            parameters, same = self.penalty.tune(information / self.c_hat, target / self.c_hat)
+            factor, penalty = self.penalty.factor(information / self.c_hat), self.penalty.precision()
             slope = gradient / self.c_hat + penalty @ (x - self.start)
-            factor = linalg.cholesky(information / self.c_hat + penalty, lower=True, check_finite=False)
             left = slope @ linalg.cho_solve((factor, True), slope) / 2
             if steady and same and left < SETTLED and sample >= self.count:
                 break
@@ -282,9 +249,7 @@ class Search:
         root = linalg.lapack.dtrtri(factor, lower=True)[0]
         objective = value / self.c_hat + (x - self.start) @ (penalty @ (x - self.start)) / 2
         diagnostics = {"parameters": parameters, "evaluations": self.evaluations}
-        diagnostics |= {
-            prior.name: float(sd) for prior, sd in zip(self.priors, self.sd, strict=True) if prior.name
-        }
+        diagnostics |= self.penalty.estimated()
         if self.likelihood == "negative_binomial":
             diagnostics["dispersion"] = min(self.size, POISSON_LIMIT)
         else:
