@@ -18,9 +18,10 @@ from .settings import StructuredAttritionSettings
 VAGUE = 4.0  # SD of the log of a rate about its first guess, which only keeps it finite
 FLEET_SD = 1.5  # of the log of a fleet's selectivity at the tagged sizes
 AVAILABILITY_SD = 2.0  # of its log
-# SDs of the first, second and third differences of the log between knots. The last is estimated, up to this value.
-# So selectivity, which can rise a hundredfold, is drawn to a bell, and M, which differs a few fold, to a power of size.
-SHAPE_SD = {"selectivity": (2.0, 1.0, 3.0), "M": (0.5, 0.3)}
+# SDs of differences of the log between knots. Selectivity can rise a hundredfold, and is drawn to a bell.
+SELECTIVITY_SLOPE_SD, SELECTIVITY_BEND_SD = 2.0, 1.0
+# M differs a few fold, and is drawn to a power of size. It is often high at both ends of life, and seldom low at one.
+M_SLOPE_SD, M_MOST_HOLLOW, M_MOST_HUMPED = 1.0, 1.0, 0.3
 WALK_MONTHS = 3  # least time between the knots of the biomass
 MOST_PARAMETERS = 5000
 
@@ -44,14 +45,6 @@ class Design:
         self.start[name] = start
         if sd is not None:
             self.priors.append(Prior(name, np.diag(1 / np.broadcast_to(sd, start.shape).ravel())))
-
-    def smooth(self, name: str, rows: int, knots: int, skip: int = 0) -> None:
-        """Each row of a parameter bends as much as the data show."""
-        for order, sd in enumerate(SHAPE_SD[name], 1):
-            steps = np.pad(np.diff(np.eye(knots), order, axis=0)[:, 1:], ((0, 0), (skip, 0)))
-            prior = Prior(name, np.kron(np.eye(rows), steps), sd)
-            last = order == len(SHAPE_SD[name])
-            self.priors.append(replace(prior, sd=0.3, name=f"{name}_sigma", most=sd) if last else prior)
 
 
 def lay_out(
@@ -83,13 +76,7 @@ def lay_out(
     _add_fishing(design, table, layout, fisheries, F, s)
     _add_walk(design, table, layout, s)
 
-    curves, on_M = design.curves, design.curves.on_M(cohorts.age)
-    design.cohorts |= {"M": curves.M_shape(cohorts.age) * years, "on_M": on_M}
-    level = np.arange(on_M.shape[-1]) == 0
-    design.add("M", level * math.log(max(Z - F - s.shedding_rate, Z / 4)))
-    design.priors.append(Prior("M", np.eye(len(level))[level], VAGUE))
-    if curves.M_curve == "smooth":
-        design.smooth("M", 1, M_KNOTS, skip=1)
+    _add_M(design, years, max(Z - F - s.shedding_rate, Z / 4))
     if (size := sum(values.size for values in design.start.values())) > MOST_PARAMETERS:
         raise InputError(
             f"structured-attrition: the model has {size:,} parameters, and the limit is {MOST_PARAMETERS:,}; set a "
@@ -98,10 +85,30 @@ def lay_out(
     return design
 
 
+def _differences(knots: int, order: int) -> Floats:
+    """Between the knots of a spline, of which the first is held at 0."""
+    return np.diff(np.eye(knots), order, axis=0)[:, 1:]
+
+
+def _add_M(design: Design, years: Floats, guess: float) -> None:
+    """A level, and a spline of which each bend is as sharp as the data show."""
+    curves = design.curves
+    on_M = curves.on_M(curves.cohorts.age)
+    design.cohorts |= {"M": curves.M_shape(curves.cohorts.age) * years, "on_M": on_M}
+    level = np.arange(on_M.shape[-1]) == 0
+    design.add("M", level * math.log(guess))
+    design.priors.append(Prior("M", np.eye(len(level))[level], VAGUE))
+    if curves.M_curve == "smooth":
+        slopes, bends = (np.pad(_differences(M_KNOTS, order), ((0, 0), (1, 0))) for order in (1, 2))
+        design.priors.append(Prior("M", slopes, M_SLOPE_SD))
+        for name, bend in zip(("M_young_sigma", "M_old_sigma"), bends, strict=True):
+            design.priors.append(Prior("M", bend[None], 0.3, name, M_MOST_HOLLOW, M_MOST_HUMPED))
+
+
 def _add_reporting(design: Design, fisheries: Fisheries, reporting: Reporting) -> None:
     which = reporting.which[:, fisheries.fleet]
     design.cohorts |= {"which_rate": which, "reporting": reporting.rate[:, fisheries.fleet] * (which < 0)}
-    design.model["located"] = np.array(fisheries.located)
+    design.model |= {"located": np.array(fisheries.located), "highest": np.array(reporting.highest)}
     design.add("reporting", reporting.prior_mean, reporting.prior_sd)
 
 
@@ -237,7 +244,14 @@ def _add_fishing(
     design.cohorts["on_selectivity"] = basis = design.curves.on_selectivity(design.curves.cohorts.age)
     design.add("selectivity", np.zeros((selects.shape[1], basis.shape[-1])))
     if smooth:
-        design.smooth("selectivity", selects.shape[1], SELECTIVITY_KNOTS)
+        slopes, bends, twists = (
+            np.kron(np.eye(selects.shape[1]), _differences(SELECTIVITY_KNOTS, order)) for order in (1, 2, 3)
+        )
+        design.priors += [
+            Prior("selectivity", slopes, SELECTIVITY_SLOPE_SD),
+            Prior("selectivity", bends, SELECTIVITY_BEND_SD),
+            Prior("selectivity", twists, 0.3, "selectivity_sigma"),
+        ]
 
 
 def _add_walk(design: Design, table: TagTable, layout: Layout, s: StructuredAttritionSettings) -> None:

@@ -30,7 +30,11 @@ def fishing_mortality(p: Arrays, model: Arrays, cohorts: Arrays) -> Array:
         walk += (cohorts["mixing"] * p["availability"])[..., None]
     # One product is much quicker than three and their sum.
     terms = jnp.concatenate([jnp.ones_like(walk[..., :1]), walk, cohorts["on_selectivity"]], axis=-1)
-    by_fishery = [(model["levels"] @ p["level"])[:, None], model["in_region"], model["selects"] @ p["selectivity"]]
+    by_fishery = [
+        (model["levels"] @ p["level"])[:, None],
+        model["in_region"],
+        model["selects"] @ p["selectivity"],
+    ]
     return cohorts["fishing"] * jnp.exp(terms @ jnp.hstack(by_fishery).T)
 
 
@@ -44,7 +48,7 @@ def expected_returns(p: Arrays, model: Arrays, cohorts: Arrays) -> tuple[Array, 
     F = fishing_mortality(p, model, cohorts)
     M = cohorts["M"] * jnp.exp(cohorts["on_M"] @ p["M"])
     log_kept = cohorts["log_kept"] + cohorts["on_tag_loss"] @ p["tag_loss"]
-    estimated = jnp.append(jax.nn.sigmoid(p["reporting"]), 0.0)[cohorts["which_rate"]]
+    estimated = jnp.append(model["highest"] * jax.nn.sigmoid(p["reporting"]), 0.0)[cohorts["which_rate"]]
     reporting = (cohorts["reporting"] + estimated)[:, None] * model["located"]
     chances = step_chances(p, model)
 

@@ -14,13 +14,17 @@ NO_GAIN = 0.01  # in the marginal likelihood, for which an SD is not worth movin
 
 @dataclass(frozen=True)
 class Prior:
-    """`contrasts @ (parameter - start)` is normal about 0. Where it has a `name`, the SD is estimated, up to `most`."""
+    """`contrasts @ (parameter - start)` is normal about 0.
+
+    Where it has a `name`, the SD is estimated, up to `most`; for one contrast, up to `most_below` if it is negative.
+    """
 
     parameter: str
     contrasts: Floats
     sd: float = 1.0
     name: str = ""
     most: float = 3.0
+    most_below: float | None = None
 
 
 class Penalty:
@@ -30,9 +34,9 @@ class Penalty:
         self.priors = [prior for prior in priors if len(prior.contrasts)]
         self.sd = np.array([prior.sd for prior in self.priors])
         self.shape = (sum(each.size for each in index.values()),) * 2
-        cells = []
-        for k, prior in enumerate(self.priors):
-            square, place = prior.contrasts.T @ prior.contrasts, index[prior.parameter].ravel()
+        self._places, cells = [index[prior.parameter].ravel() for prior in self.priors], []
+        for k, (prior, place) in enumerate(zip(self.priors, self._places, strict=True)):
+            square = prior.contrasts.T @ prior.contrasts
             row, column = np.nonzero(square)
             cells.append((place[row], place[column], square[row, column], np.full(len(row), k)))
         self._row, self._column, self._value, self._prior = map(np.concatenate, zip(*cells, strict=True))
@@ -62,7 +66,10 @@ class Penalty:
             for k, prior in enumerate(self.priors):
                 if prior.name:
                     used = max(len(prior.contrasts) - variances[k] / self.sd[k] ** 2, 1e-6)
-                    proposed[k] = min(max(math.sqrt(max(squares[k], 0) / used), LEAST_SD), prior.most)
+                    most = prior.most
+                    if prior.most_below and prior.contrasts[0] @ mode[self._places[k]] < 0:
+                        most = prior.most_below
+                    proposed[k] = min(max(math.sqrt(max(squares[k], 0) / used), LEAST_SD), most)
                     gain += used * math.log(proposed[k] / self.sd[k]) ** 2
             if gain < NO_GAIN:
                 break

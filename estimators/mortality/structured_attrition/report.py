@@ -91,7 +91,7 @@ def _over_time(
 
 def _reporting_rows(results: Results, notes: Notes) -> list[Estimate]:
     (rate, se), labels = results.found["reporting"], results.reporting.labels
-    unmoved = se / (rate * (1 - rate)) > 0.9 * results.reporting.prior_sd
+    unmoved = se / (rate * (1 - rate / results.reporting.highest)) > 0.9 * results.reporting.prior_sd
     if unmoved.any():
         notes.append(
             f"The tags cannot separate {unmoved.sum()} of {len(rate)} reporting rates from F, so those rest on "

@@ -13,6 +13,7 @@ from simtest.toolkit import Floats, Integers, Notes, Rows, label, position, sugg
 from .cohorts import Cohorts
 from .settings import StructuredAttritionSettings
 
+HALF_NORMAL_MEDIAN = 0.674
 WIDEST = 1.5  # SD of a logit, at which a prior is about flat from 0 to 1
 
 
@@ -20,7 +21,8 @@ WIDEST = 1.5  # SD of a logit, at which a prior is about flat from 0 to 1
 class Reporting:
     rate: Floats  # by cohort and fleet, where it is known
     which: Integers  # the same: the number of its estimated rate, or -1
-    prior_mean: Floats  # of the logit of each estimated rate
+    highest: float  # that an estimated rate can be
+    prior_mean: Floats  # of the logit of each estimated rate, as a share of the highest
     prior_sd: Floats
     labels: dict[str, int]  # fleet/programme, where programmes differ, and the number of its estimated rate
     # A fleet's rate over all fish released is its known part, plus the estimated rates times their shares.
@@ -40,10 +42,10 @@ def read_reporting(
     releases = Rows(data, "releases", notes)
     programme = releases.text("programme")[cohorts.release_row]
     if fleets != [""] and "reporting" not in s.model_fields_set and len(data.reporting_rates):
-        rate, key, mean, sd = _stated_rates(
-            data, fleets, releases.text("group")[cohorts.release_row], s, notes
-        )
+        group, highest = releases.text("group")[cohorts.release_row], _highest(data)
+        rate, key, mean, sd = _stated_rates(data, fleets, group, highest, s, notes)
     else:
+        highest = 1.0
         given = common if fleets == [""] else s.reporting
         rate, key, mean, sd = _given_rates(fleets, programme, given, s)
     free = sd > 0
@@ -59,8 +61,18 @@ def read_reporting(
     cohort, fleet = np.nonzero(free)
     in_fleet = summed(share[cohort], (number, fleet), (len(first), len(fleets)))
     return Reporting(
-        rate, which, mean[free][first], sd[free][first], labels, share @ (rate * ~free), in_fleet
+        rate, which, highest, mean[free][first], sd[free][first], labels, share @ (rate * ~free), in_fleet
     )
+
+
+def _highest(data: Observations) -> float:
+    """The bound that an assessment sets on the rates that it estimates."""
+    if not len(data.stated):
+        return 1.0
+    rows = Rows(data, "stated", [], "name", "value")
+    rows = rows.where((rows.text("name") == "highest_reporting") & ~np.isnan(rows["value"]))
+    rows.refuse(rows["value"] <= 0, "highest_reporting must be above 0")
+    return float(rows["value"].min(initial=1.0))
 
 
 def _on_logits(mean: Floats, sd: Floats) -> tuple[Floats, Floats]:
@@ -96,7 +108,12 @@ def _given_rates(
 
 
 def _stated_rates(
-    data: Observations, fleets: list[str], group: np.ndarray, s: StructuredAttritionSettings, notes: Notes
+    data: Observations,
+    fleets: list[str],
+    group: np.ndarray,
+    highest: float,
+    s: StructuredAttritionSettings,
+    notes: Notes,
 ) -> tuple[Floats, np.ndarray, Floats, Floats]:
     """The table reporting_rates, in which a rate for a group goes before one for all."""
     source = data.place("reporting_rates")
@@ -114,7 +131,10 @@ def _stated_rates(
             f"{source} has no rate for fleet {fleets[f]} and group {groups[g]}; add one, or set reporting"
         )
     rate, shared = rows["reporting"], rows.text("shared")
-    mean, sd = _on_logits(np.where(np.isnan(rows["prior_mean"]), rate, rows["prior_mean"]), rows["prior_sd"])
+    mean = np.where(np.isnan(rows["prior_mean"]), rate, rows["prior_mean"]) / highest
+    # An assessment cuts its normal prior off at the bounds, so one that is centred there has its median inside.
+    inside = np.minimum(HALF_NORMAL_MEDIAN * np.nan_to_num(rows["prior_sd"]) / highest, 0.5)
+    mean, sd = _on_logits(np.clip(mean, inside, 1 - inside), rows["prior_sd"] / highest)
     sd = np.where(np.isnan(sd), rows["prior_logit_sd"], sd)
     # A rate with a prior is estimated unless the table says otherwise, and one without only if it says so.
     estimated = np.where(np.isnan(rows["estimated"]), sd > 0, rows["estimated"] > 0) & (sd != 0)
@@ -126,5 +146,6 @@ def _stated_rates(
     }
     notes.assume("reporting", by_fleet or None, source=source)
     if sd[row].any():
-        notes.append(f"Reporting rates are estimated, with the priors in {source}.")
+        bound = f", up to its highest_reporting of {highest:g}" * (highest < 1)
+        notes.append(f"Reporting rates are estimated, with the priors in {source}{bound}.")
     return rate[row], key[row], mean[row], sd[row]

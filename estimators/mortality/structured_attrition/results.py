@@ -144,12 +144,13 @@ class Results:
     def _all(self, p: Values) -> Values:
         cohorts, found = self.design.curves.cohorts, self._fishing(p, self.tagged)
         M = (self._M(p, cohorts.tagged_ages) @ cohorts.tagged_shares)[:, None]
+        reporting = self.reporting.highest * expit(p["reporting"])
         return found | {
             "M": np.hstack([M, self._M(p, self.ages)]),
             "Z": M + found["F_mean"][:, :1],
             "movement": self.chances(p, cohorts.tagged_ages, cohorts.tagged_shares[None]).mean(axis=(1, 2)),
-            "reporting": expit(p["reporting"]),
-            "by_fleet": self.reporting.known_part + expit(p["reporting"]) @ self.reporting.in_fleet,
+            "reporting": reporting,
+            "by_fleet": self.reporting.known_part + reporting @ self.reporting.in_fleet,
         }
 
     @cached_property

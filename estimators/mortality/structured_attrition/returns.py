@@ -6,13 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
 
 from simtest import Observations, fitted_table
 from simtest.toolkit import Floats, Notes, Rows
 
 from .results import Results
-from .scoring import unpacked
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -77,9 +75,7 @@ def returns_by(data: Observations, results: Results) -> pd.DataFrame:
 def note_overdrawn(results: Results, notes: Notes) -> None:
     """Say if the returns of the mixing period, once raised, are more than the fish released."""
     design, cohorts = results.design, results.design.cohorts
-    estimated = np.append(expit(unpacked(results.mode.x, design.start)["reporting"]), 0)[
-        cohorts["which_rate"]
-    ]
+    estimated = np.append(results.found["reporting"][0], 0)[cohorts["which_rate"]]
     reporting = (cohorts["reporting"] + estimated) * results.fisheries.located * design.model["raises"]
     removed = np.sum(cohorts["unmixed"].sum(axis=1) / np.where(reporting > 0, reporting, 1), axis=1)
     released = cohorts["released"].sum(axis=1)

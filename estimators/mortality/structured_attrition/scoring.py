@@ -25,6 +25,7 @@ HELD = 300_000  # slopes that are worked out at once, so that they stay in the p
 SAMPLE = 32, 200  # fewest and most cohorts whose information guides the search
 MOST_ROUNDS, STEPS_A_ROUND = 60, 15
 SETTLED = 1e-3  # gain in the objective that is left
+SPARSE = 2.0  # expected returns, under which `overdispersion` pools cells
 STALE = 0.2  # mean relative change in the expected returns, after which the information is worked out again
 
 
@@ -36,7 +37,9 @@ def _own(p: Arrays, cohorts: Arrays) -> Arrays:
 
 @compiled
 def _gradient(p: Arrays, model: Arrays, cohorts: Arrays, size: Array) -> tuple[Arrays, Array, Array]:
-    expected, back, at_large = jax.vjp(lambda p: expected_returns(_own(p, cohorts), model, cohorts), p, has_aux=True)
+    expected, back, at_large = jax.vjp(
+        lambda p: expected_returns(_own(p, cohorts), model, cohorts), p, has_aux=True
+    )
     return back(nll_slope(cohorts["observed"], expected, size))[0], expected, at_large
 
 
@@ -201,9 +204,9 @@ class Search:
             )
             chi_square = np.sum((observed - expected)[used] ** 2 / expected[used])
             return (float(chi_square / df), float(df)) if df >= 1 else (1.0, math.inf)
-        found = [
-            overdispersion(cells[0].reshape(len(firsts), -1), cells[1].reshape(len(firsts), -1), parameters)
-        ]
+        seen, fitted = (counts.reshape(len(firsts), -1) for counts in cells)
+        # What is fitted to sparse cells takes no freedom from the others. To count it would make ĉ too high.
+        found = [overdispersion(seen, fitted, parameters * fitted[fitted >= SPARSE].sum() / fitted.sum())]
         if not self.index["walk"].size:
             totals = np.zeros((2, self.table.periods, observed.shape[2]))
             for total, counts in zip(totals, cells, strict=True):
