@@ -19,6 +19,7 @@ from .rows import Rows as Rows
 from .shared_curves import curves as curves
 
 # Releases and returns
+from .neighbours import linked_regions as linked_regions
 from .pearson import overdispersion as overdispersion
 from .projection import movement_steps as movement_steps
 from .projection import project_tags as project_tags

@@ -2,12 +2,12 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from simtest.contracts.dates import NO_MONTH, month_number, month_start, period_label
-from simtest.contracts.errors import InputError, NoData
+from simtest.contracts.errors import InputError, NoData, suggest
 from simtest.contracts.observations import Observations
 from simtest.fitting.proration import time_step
 from simtest.toolkit.basics import Floats, Integers, Mask, Notes, summed
@@ -104,16 +104,23 @@ def tabulate_tags(
     at_liberty = (np.clip(cell_edges, start[:, None], until[:, None]) - start[:, None]) / 12
     since = np.maximum(cell_edges[:, :-1] - freed[:, None], 0) / 12
     usual = 0.0 if np.median(np.diff(edges)) >= 12 else 1 / 12
-    mixing = np.full(len(keys), usual if settings.mixing_period is None else settings.mixing_period)
-    if "mixing_period" in releases and "mixing_period" not in settings.model_fields_set:
+    given = settings.mixing_period
+    tabled: Mapping[str, float] = (
+        given if isinstance(given, Mapping) else {} if given is None else {"": given}
+    )
+    mixing = np.full(len(keys), tabled.get("", usual))
+    if "mixing_period" in releases and ("" not in tabled or "mixing_period" not in settings.model_fields_set):
         stated = releases["mixing_period"]
         mixing = by_group(np.where(np.isnan(stated), mixing[0], stated)) / released
         periods = np.unique(mixing.round(6)).tolist()
         notes.assume(
             "mixing_period", periods[0] if len(periods) == 1 else periods, "year", data.place("releases")
         )
-    elif settings.mixing_period is None:
+    elif "" not in tabled:
         notes.assume("mixing_period", usual, "year")
+    if tabled.keys() - {""}:
+        mixing = _by_name(tabled, labels, [names[k] for k in name.tolist()], mixing)
+        notes.assume("mixing_period", dict(zip(labels, mixing.tolist(), strict=True)), "year")
     table = TagTable(
         labels,
         released,
@@ -197,6 +204,14 @@ def _labels(names: list[str], freed: Integers, step: int, codes: Integers) -> li
         name if uses[name] == 1 else f"{name}/{code}"
         for name, code in zip(labels, codes.tolist(), strict=True)
     ]
+
+
+def _by_name(periods: Mapping[str, float], labels: list[str], names: list[str], others: Floats) -> Floats:
+    """Each group's mixing period from a table, in which its label goes before its name."""
+    for unknown in sorted(periods.keys() - {"", *labels, *names}):
+        raise InputError(f"mixing_period: no release group is named {unknown!r}; {suggest(unknown, labels)}")
+    each = zip(labels, names, others.tolist(), strict=True)
+    return np.array([periods.get(label, periods.get(name, other)) for label, name, other in each])
 
 
 def _release_months(data: Observations, recaptures: Rows) -> Integers:

@@ -4,13 +4,12 @@ import numpy as np
 
 from simtest import Fit, Observations, estimator
 from simtest.engine import compiled
-from simtest.toolkit import Notes, tabulate_tags
+from simtest.toolkit import Notes, linked_regions, tabulate_tags
 
 from .inputs import (
     COLUMNS,
     SpatialAttritionSettings,
     by_region,
-    flows,
     read_fishery,
     starting_parameters,
     tag_arrays,
@@ -50,7 +49,8 @@ def spatial_attrition(data: Observations, settings: SpatialAttritionSettings) ->
     table = tabulate_tags(data, settings, notes)
     tags = by_region(data, table, notes)
     fishery, stock = read_fishery(data, table, tags.regions, settings, notes)
-    arrays = tag_arrays(table, tags, fishery, flows(data, tags, notes), settings, notes) | stock
+    linked = linked_regions(data, tags.regions, tags.released, tags.recaptured.sum(axis=0), notes)
+    arrays = tag_arrays(table, tags, fishery, linked, settings, notes) | stock
     parameters = starting_parameters(table, tags, arrays, settings)
     solution = MODEL.fit(parameters, arrays, advice="Release tags in each region, join regions, or set `M`")
 

@@ -26,7 +26,6 @@ from simtest.units import Duration, Rate
 COLUMNS = {"catch": "catch_t", "effort": "effort"}
 LEAST_ODDS = 1e-9  # of moving, so that a stray recapture is never impossible
 MOST_REGIONS = 60
-FEW_REGIONS = 4  # between which every flow is estimated
 
 
 class SpatialAttritionSettings(TagSettings):
@@ -133,23 +132,6 @@ def read_fishery(
         "abundance": abundance,
         "per_F": np.array(0.0 if s.region_weights else 1.0),
     }
-
-
-def flows(data: Observations, tags: Regional, notes: Notes) -> Mask:
-    """The pairs of regions, from and to, between which movement is estimated."""
-    others = ~np.eye(len(tags.regions), dtype=bool)
-    if len(data.neighbours):
-        rows = Rows(data, "neighbours", notes, "region", "neighbour")
-        origin, to = (rows.positions(column, tags.regions) for column in ("region", "neighbour"))
-        known = (origin >= 0) & (to >= 0)
-        notes.append(f"Fish move directly only between the regions that touch in {data.place('neighbours')}.")
-        return others & (summed(np.ones(known.sum()), (origin[known], to[known]), others.shape) > 0)
-    if len(others) <= FEW_REGIONS:
-        return others
-    # A flow that no tag is known to have taken would be estimated as zero.
-    return others & (
-        (tags.released.T @ tags.recaptured.sum(axis=0) > 0) | (tags.released.sum(axis=0) == 0)[:, None]
-    )
 
 
 def tag_arrays(

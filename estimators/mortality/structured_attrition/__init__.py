@@ -1,11 +1,13 @@
 """Tag attrition by size, region and fleet."""
 
+import numpy as np
+
 from simtest import Fit, InputError, Observations, estimator
-from simtest.toolkit import Notes, tabulate_tags
+from simtest.toolkit import Notes, linked_regions, tabulate_tags
 
 from .cohorts import follow_up, read_cohorts
 from .design import lay_out
-from .fisheries import linked_regions, read_fisheries, read_layout
+from .fisheries import read_fisheries, read_layout
 from .report import detail, estimates
 from .reporting import read_reporting
 from .results import Results
@@ -54,7 +56,8 @@ def structured_attrition(data: Observations, settings: StructuredAttritionSettin
     cohorts = read_cohorts(data, table, layout.regions, settings, notes)
     fisheries = read_fisheries(data, table, layout, cohorts, settings, notes)
     reporting = read_reporting(data, layout.fleets, cohorts, table.reporting, settings, notes)
-    linked = linked_regions(data, layout, cohorts, fisheries, notes)
+    recaptured = fisheries.returns.sum(axis=1) @ np.eye(len(layout.regions))[fisheries.region]
+    linked = linked_regions(data, layout.regions, cohorts.released, recaptured, notes)
     design = lay_out(table, layout, cohorts, fisheries, reporting, linked, settings, notes)
 
     mode = Search(design, table, settings.likelihood).run()

@@ -17,7 +17,6 @@ from .settings import StructuredAttritionSettings
 
 VAGUE = 4.0  # SD of the log of a rate about its first guess, which only keeps it finite
 FLEET_SD = 1.5  # of the log of a fleet's selectivity at the tagged sizes
-AVAILABILITY_SD = 2.0  # of its log
 # SDs of differences of the log between knots. Selectivity can rise a hundredfold, and is drawn to a bell.
 SELECTIVITY_SLOPE_SD, SELECTIVITY_BEND_SD = 2.0, 1.0
 # M differs a few fold, and is drawn to a power of size. It is often high at both ends of life, and seldom low at one.
@@ -174,10 +173,16 @@ def _add_returns(
     removed = mixing & (s.unmixed != "estimated")
     years = table.years[group] * ~removed
     cohorts |= {"mixing": 1.0 * mixing, "fishing": fisheries.fishing[table.period[group]] * years[..., None]}
-    design.add("availability", np.zeros(len(table.groups) * bool((mixing & ~removed).any())), AVAILABILITY_SD)
-
-    early = int(np.flatnonzero(removed.any(axis=0)).max(initial=-1)) + 1
-    cohorts["unmixed"] = (fisheries.returns * removed[..., None])[:, :early]
+    # Rounded up, since each number of periods is compiled apart.
+    last = int(np.flatnonzero(mixing.any(axis=0)).max(initial=-1))
+    early = min(2 ** last.bit_length(), years.shape[1]) if last >= 0 else 0
+    estimated = early if s.unmixed == "estimated" else 0
+    design.add("early", np.zeros(estimated), VAGUE)
+    design.add("availability", np.zeros(len(table.groups) * bool(estimated)))
+    design.priors.append(
+        Prior("availability", np.eye(design.start["availability"].size), 0.5, "availability_sigma")
+    )
+    cohorts["unmixed"] = (fisheries.returns * removed[..., None])[:, : early - estimated]
     if s.timing == "month_end":
         cohorts["home"] = cohorts["released"] / cohorts["released"].sum(axis=1, keepdims=True)
     design.in_pool, design.model["raises"] = in_pool, np.array(1.0 * (s.unmixed == "raised"))

@@ -11,7 +11,6 @@ from .cohorts import Cohorts
 from .settings import StructuredAttritionSettings
 
 MOST_REGIONS = 60
-FEW_REGIONS = 4  # between which every flow is estimated
 MOST_CELLS = 10_000_000
 
 
@@ -219,20 +218,3 @@ def _unlogged(data: Observations, table: TagTable, logged: float, notes: Notes) 
         return 1.0
     notes.append(f"For the biomass, the logged catch is raised by {factor:.3g} to the landings.")
     return factor
-
-
-def linked_regions(
-    data: Observations, layout: Layout, cohorts: Cohorts, fisheries: Fisheries, notes: Notes
-) -> Mask:
-    """The pairs of regions, from and to, between which movement is estimated."""
-    others = ~np.eye(len(layout.regions), dtype=bool)
-    if len(data.neighbours) and others.any():
-        rows = Rows(data, "neighbours", notes, "region", "neighbour")
-        origin, to = (rows.positions(column, layout.regions) for column in ("region", "neighbour"))
-        known = (origin >= 0) & (to >= 0)
-        notes.append(f"Fish move directly only between the regions that touch in {data.place('neighbours')}.")
-        return others & (summed(np.ones(known.sum()), (origin[known], to[known]), others.shape) > 0)
-    if len(others) <= FEW_REGIONS:
-        return others
-    taken = cohorts.released.T @ fisheries.returns.sum(axis=1) @ np.eye(len(others))[fisheries.region] > 0
-    return others & (taken | (cohorts.released.sum(axis=0) == 0)[:, None])

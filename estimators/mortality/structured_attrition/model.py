@@ -27,7 +27,9 @@ def fishing_mortality(p: Arrays, model: Arrays, cohorts: Arrays) -> Array:
     """By cohort, period at liberty and fishery: what F follows, times a level, a walk and selectivity at size."""
     walk = cohorts["on_walk"] @ p["walk"]
     if p["availability"].size:
-        walk += (cohorts["mixing"] * p["availability"])[..., None]
+        # Unmixed tags have an availability for their time at liberty, from which each group departs.
+        usual = jnp.pad(p["early"], (0, walk.shape[1] - len(p["early"])))
+        walk += (cohorts["mixing"] * (usual + p["availability"]))[..., None]
     # One product is much quicker than three and their sum.
     terms = jnp.concatenate([jnp.ones_like(walk[..., :1]), walk, cohorts["on_selectivity"]], axis=-1)
     by_fishery = [

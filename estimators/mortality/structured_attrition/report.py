@@ -102,7 +102,11 @@ def _reporting_rows(results: Results, notes: Notes) -> list[Estimate]:
     fleets = list(compress(results.layout.fleets, estimated))
     overall, error = results.found["by_fleet"]
     rows = with_intervals(results, "reporting", overall[estimated], error[estimated], fleets)
-    return rows + with_intervals(results, "reporting", rate[which], se[which], list(labels))
+    rows += with_intervals(results, "reporting", rate[which], se[which], list(labels))
+    highest = results.reporting.highest
+    of_fleets = results.reporting.known_part + highest * results.reporting.in_fleet.sum(axis=0)
+    bounds = [*of_fleets[estimated].tolist(), *[highest] * len(labels)]
+    return [row._replace(upper=min(row.upper, bound)) for row, bound in zip(rows, bounds, strict=True)]
 
 
 def _warn_of_regions(results: Results, notes: Notes) -> None:

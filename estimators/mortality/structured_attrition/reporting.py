@@ -47,7 +47,7 @@ def read_reporting(
     else:
         highest = 1.0
         given = common if fleets == [""] else s.reporting
-        rate, key, mean, sd = _given_rates(fleets, programme, given, s)
+        rate, key, mean, sd = _given_rates(fleets, programme, given, s, notes)
     free = sd > 0
     _, first, number = np.unique(key[free], return_index=True, return_inverse=True)
     which = np.full(rate.shape, -1)
@@ -85,6 +85,7 @@ def _given_rates(
     programme: np.ndarray,
     given: float | Mapping[str, float] | None,
     s: StructuredAttritionSettings,
+    notes: Notes,
 ) -> tuple[Floats, np.ndarray, Floats, Floats]:
     """A rate for fleet/programme goes before one for the fleet, and that before one for all."""
     rates, sds = (
@@ -93,6 +94,13 @@ def _given_rates(
     for name in filter(None, sds):
         position(name.partition("/")[0], fleets, "fleet", "structured-attrition: reporting_sd")
     programmes, of_cohort = np.unique(programme, return_inverse=True)
+    known = {"", *fleets, *map("/".join, product(fleets, programmes.tolist()))}
+    for name in sorted(sds.keys() - known):
+        raise InputError(f"structured-attrition: reporting_sd: there is no {name!r}; {suggest(name, known)}")
+    if unused := sorted(rates.keys() - known):
+        notes.append(
+            f"Did not use the reporting rate of {', '.join(unused)}: there is no such fleet or fleet/programme."
+        )
     rate, sd = np.zeros((2, len(programmes), len(fleets)))
     key = np.empty(rate.shape, dtype=object)
     for p, f in np.ndindex(rate.shape):
@@ -131,10 +139,10 @@ def _stated_rates(
             f"{source} has no rate for fleet {fleets[f]} and group {groups[g]}; add one, or set reporting"
         )
     rate, shared = rows["reporting"], rows.text("shared")
-    mean = np.where(np.isnan(rows["prior_mean"]), rate, rows["prior_mean"]) / highest
+    centre = np.where(np.isnan(rows["prior_mean"]), rate, rows["prior_mean"]) / highest
     # An assessment cuts its normal prior off at the bounds, so one that is centred there has its median inside.
     inside = np.minimum(HALF_NORMAL_MEDIAN * np.nan_to_num(rows["prior_sd"]) / highest, 0.5)
-    mean, sd = _on_logits(np.clip(mean, inside, 1 - inside), rows["prior_sd"] / highest)
+    mean, sd = _on_logits(np.clip(centre, inside, 1 - inside), rows["prior_sd"] / highest)
     sd = np.where(np.isnan(sd), rows["prior_logit_sd"], sd)
     # A rate with a prior is estimated unless the table says otherwise, and one without only if it says so.
     estimated = np.where(np.isnan(rows["estimated"]), sd > 0, rows["estimated"] > 0) & (sd != 0)

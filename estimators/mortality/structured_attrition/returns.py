@@ -1,13 +1,14 @@
 """Observed and fitted returns, in tables and plots."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from simtest import Observations, fitted_table
+from simtest import Observations
 from simtest.toolkit import Floats, Notes, Rows
 
 from .results import Results
@@ -29,24 +30,11 @@ def fitted_returns(results: Results) -> pd.DataFrame:
     totals = np.zeros((3, *table.years.shape))
     for total, counts in zip(totals, cells, strict=True):
         np.add.at(total, results.design.group, counts.sum(axis=2))
-    used = totals[1] > 0
-    observed, fitted, variance = totals[:, used]
-    months = (table.edges[table.period] - table.edges[table.release_period, None])[used]
     # An assessment numbers its groups, regions and fleets alike.
     prefix = "group " * bool({*results.layout.regions, *results.layout.fleets} & {*table.groups})
-    series = np.array([prefix + name for name in table.groups], dtype=object)[np.nonzero(used)[0]]
-    residual = (observed - fitted) / np.sqrt(variance)
-    return fitted_table(
-        "Months at liberty",
-        months,
-        "Recaptures",
-        observed,
-        fitted,
-        residual,
-        series,
-        variance=variance,
-        counts=True,
-    )
+    observed, fitted, variance = totals
+    named = replace(table, groups=[prefix + name for name in table.groups], recaptured=observed)
+    return named.fitted(fitted, variance, fitted > 0)()
 
 
 def returns_by(data: Observations, results: Results) -> pd.DataFrame:

@@ -5,6 +5,7 @@ quasi-Newton search, sets the SDs, and gives the covariance.
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import groupby
 
@@ -15,7 +16,7 @@ from scipy import linalg, optimize, special
 
 from simtest import NotConverged
 from simtest.engine import POISSON_LIMIT, Array, Arrays, compiled, padded_size
-from simtest.toolkit import Floats, Integers, TagTable, overdispersion
+from simtest.toolkit import Floats, Integers, TagTable, overdispersion, summed
 
 from .design import Design
 from .model import NO_OVERDISPERSION, TINY, expected_returns, nll, nll_slope
@@ -29,30 +30,25 @@ SPARSE = 2.0  # expected returns, under which `overdispersion` pools cells
 STALE = 0.2  # mean relative change in the expected returns, after which the information is worked out again
 
 
-def _own(p: Arrays, cohorts: Arrays) -> Arrays:
-    """The parameters, with a row for each cohort of those that are not shared."""
-    availability = p["availability"][cohorts["group"], None] if p["availability"].size else p["availability"]
-    return {**p, "walk": p["walk"][cohorts["window"]], "availability": availability}
-
-
 @compiled
 def _gradient(p: Arrays, model: Arrays, cohorts: Arrays, size: Array) -> tuple[Arrays, Array, Array]:
-    expected, back, at_large = jax.vjp(
-        lambda p: expected_returns(_own(p, cohorts), model, cohorts), p, has_aux=True
-    )
+    expected, back, at_large = jax.vjp(lambda p: expected_returns(p, model, cohorts), p, has_aux=True)
     return back(nll_slope(cohorts["observed"], expected, size))[0], expected, at_large
 
 
 @compiled
 def _slopes(p: Arrays, model: Arrays, cohorts: Arrays, directions: Arrays, weights: Array) -> Array:
     """Of the weighted expected returns, in each parameter that a cohort meets."""
-    own = _own(p, cohorts)
 
     def moved(by: Arrays) -> Array:
-        return weights * expected_returns({name: own[name] + by[name] for name in own}, model, cohorts)[0]
+        return weights * expected_returns({name: p[name] + by[name] for name in p}, model, cohorts)[0]
 
     none = {name: jnp.zeros(values.shape[1:]) for name, values in directions.items()}
     return jax.vmap(lambda direction: jax.jvp(moved, (none,), (direction,))[1])(dict(directions))
+
+
+def _in_line(arrays: Arrays, names: Iterable[str]) -> np.ndarray:
+    return np.concatenate([np.ravel(arrays[name]) for name in names])
 
 
 def unpacked(x: Floats, like: dict[str, np.ndarray]) -> dict[str, Floats]:
@@ -85,9 +81,11 @@ class Search:
         }
         self.count = len(design.group)
         rows = np.minimum(np.arange(padded_size(self.count, steps=4)), self.count - 1)
-        self.cohorts = {
-            k: v[rows] for k, v in (design.cohorts | {"window": design.window, "group": design.group}).items()
-        }
+        self.cohorts = {name: values[rows] for name, values in design.cohorts.items()}
+        # Each cohort has a row of its own knots and availability, so that compiled code suits any number of them.
+        self.own = {"walk": self.index["walk"][design.window[rows]]}
+        if self.index["availability"].size:
+            self.own["availability"] = self.index["availability"][design.group[rows], None]
         for name in ("observed", "fitted"):
             self.cohorts[name][self.count :] = 0
         self.penalty = Penalty(design.priors, self.index)
@@ -97,15 +95,17 @@ class Search:
     def evaluate(self, x: Floats) -> tuple[float, Floats, Floats, Floats]:
         """The negative log-likelihood, its gradient, the expected returns and the tags at large."""
         self.evaluations += 1
-        p = unpacked(x, self.design.start)
+        places = self.index | self.own
+        p = {name: x[place] for name, place in places.items()}
         slope, expected, at_large = _gradient(p, self.design.model, self.cohorts, np.array(self.size))
         expected, at_large = np.asarray(expected[: self.count]), np.asarray(at_large[: self.count])
         value = nll(self.design.cohorts["observed"], expected, self.size)
-        return value, np.concatenate([np.ravel(slope[name]) for name in p]), expected, at_large
+        gradient = summed(_in_line(slope, p), (_in_line(places, p),), x.shape)
+        return value, gradient, expected, at_large
 
     def information(self, x: Floats, expected: Floats, sample: int) -> Floats:
         """From about `sample` cohorts at most, drawn in proportion to their returns and weighted to match."""
-        p, index, design = unpacked(x, self.design.start), self.index, self.design
+        design = self.design
         returns = expected.sum(axis=(1, 2))
         chance = (
             np.minimum(sample * returns / returns.sum(), 1) if self.count > sample else 1.0 * (returns > 0)
@@ -113,16 +113,12 @@ class Search:
         drawn = np.flatnonzero(np.diff(np.floor(np.cumsum(chance) + 0.5), prepend=0))
         variance = (expected + expected**2 / self.size + TINY)[drawn] * chance[drawn, None, None]
 
-        def met(cohort: int) -> dict[str, Integers]:
-            group, window = design.group[cohort], design.window[cohort]
-            return index | {
-                "walk": index["walk"][window],
-                "availability": index["availability"][group : group + 1],
-            }
+        def met(cohort: int | Integers) -> dict[str, Integers]:
+            return self.index | {name: place[cohort] for name, place in self.own.items()}
 
         groups = design.group[drawn].tolist()
         places = {
-            group: np.concatenate([each.ravel() for each in met(cohort).values()])
+            group: _in_line(met(cohort), self.index)
             for group, cohort in dict(zip(groups, drawn.tolist(), strict=True)).items()
         }
         directions = unpacked(np.eye(count := len(places[groups[0]])), met(0))
@@ -131,6 +127,7 @@ class Search:
         for first in range(0, len(drawn), size):
             some = np.minimum(np.arange(first, first + size), len(drawn) - 1)
             chunk = {name: values[drawn[some]] for name, values in self.cohorts.items()}
+            p = {name: x[place] for name, place in met(drawn[some]).items()}
             slopes = np.asarray(_slopes(p, design.model, chunk, directions, variance[some] ** -0.5))
             for _, run in groupby(range(first, some[-1] + 1), lambda k: places[groups[k]].tobytes()):
                 alike = list(run)

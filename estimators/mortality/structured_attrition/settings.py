@@ -67,15 +67,16 @@ class StructuredAttritionSettings(LifeHistory, TagSettings):
     tag_loss_sd: dict[TagLoss, Spread] = setting(
         {}, "Standard errors of retention, shedding_rate, tagging_survival and tagging_mortality"
     )
-    mixing_period: Duration | None = setting(
+    mixing_period: Duration | dict[Name, Duration] | None = setting(  # type: ignore[assignment]
         None,
-        "Time until tags have mixed, from the start of the month of release; by default each group's own, or "
-        "else a month, or none if periods are years",
+        "Time until tags have mixed, from the start of the month of release: one value, or a table by group in "
+        "which '' stands for the others. By default each group's own, or else a month, or none if periods are years",
+        labelled=True,
     )
     unmixed: Literal["raised", "reported", "estimated"] = setting(
         "raised",
         "Returns in the mixing period: take them off raised by the reporting rate, or as reported, or fit them "
-        "with an estimated availability for each group",
+        "with an estimated availability for each group and time at liberty",
         assumed=True,
     )
     likelihood: Literal["poisson", "negative_binomial", "conditional"] = setting(

@@ -59,6 +59,45 @@ def test_a_few_large_schools_cost_degrees_of_freedom():
     assert df[1] < 0.6 * df[0]
 
 
+def quarterly(excess, fish=20_000, rng=None):
+    """Sixteen releases in each of two regions, whose F differs by quarter. `excess` is by group and lag."""
+    F = np.random.default_rng(0).uniform(0.02, 0.08, (2, 24))
+    releases, recaptures = [], []
+    for region, start in np.ndindex(2, 16):
+        dates = [f"{2000 + t // 4}-Q{t % 4 + 1}" for t in range(start, start + 6)]
+        group = f"{'ab'[region]}{start}"
+        releases.append({"group": group, "date": dates[0], "region": "ab"[region], "count": fish})
+        for lag, date in enumerate(dates):
+            mean = fish * F[region, start + lag] * np.exp(-0.4 * lag) * excess(group, lag)
+            recaptures.append({"group": group, "date": date, "count": rng.poisson(mean) if rng else mean})
+    return simtest.Observations(releases=pd.DataFrame(releases), recaptures=pd.DataFrame(recaptures))
+
+
+def own_periods(data):
+    rows = simtest.fit("mixing-test", data, by_group=True, mixing_period=0).rows
+    return {row.label: round(4 * row.estimate) for row in rows if row.quantity == "mixing_period"}
+
+
+def test_each_group_gets_its_own_period():
+    slow = {"a5": (2, 3), "b5": (1, 0.3), "b9": (3, 2)}
+    found = own_periods(quarterly(lambda g, lag: slow[g][1] if g in slow and lag < slow[g][0] else 1))
+    assert {group: n for group, n in found.items() if n and group} == {g: n for g, (n, _) in slow.items()}
+
+
+def test_a_group_too_small_to_tell_takes_the_programmes_period():
+    found = own_periods(quarterly(lambda group, lag: 4 if lag == 0 else 1, 150, np.random.default_rng(1)))
+    assert found[""] == 1
+    assert min(found.values()) == 1
+
+
+def test_a_groups_test_holds_its_size():
+    rng = np.random.default_rng(2)
+    found = [own_periods(quarterly(lambda group, lag: 1, 4000, rng)) for _ in range(25)]
+    # The first release of each region has no older tags to be compared with.
+    rejected = [n > 0 for each in found if not each[""] for g, n in each.items() if g[1:] not in ("", "0")]
+    assert 0.02 <= np.mean(rejected) <= 0.07
+
+
 def test_thin_and_bad_data():
     assert fit({"releases.events": 2}).status == "no_data"
     assert fit({"releases.months_between": 24, "releases.events": 4}).status == "no_data"

@@ -6,6 +6,8 @@ import pytest
 from scipy.linalg import expm
 
 import simtest
+from simtest.fitting.chain import fit_once, make_step
+from simtest.registry import find_estimator
 
 NO_LOSS = {"retention": 1, "shedding_rate": 0}
 GROWTH = {"curve": "von_bertalanffy", "Linf": 90, "L0": 20, "K": 0.6}
@@ -30,8 +32,12 @@ def true_F(t, length):
     return 4 * CATCH[t] / BIOMASS * selectivity
 
 
-def programme(early=1.0, rates=lambda t: RATES, fish=1e6):
-    """Noise-free returns by matrix exponentials, in which F is `early` times as high in the quarter of release."""
+def programme(early=1.0, rates=lambda t: RATES, fish=1e6, true_F=true_F, at_end=False):
+    """Noise-free returns by matrix exponentials, in which F is `early` times as high in the quarter of release.
+
+    `early` may also be a function of the quarter of release and the quarters at liberty.
+    """
+    excess = early if callable(early) else lambda start, lag: early if lag == 0 else 1
     releases, recaptures = [], []
     for start, home, length in np.ndindex(8, 2, len(LENGTHS)):
         own = {"group": f"{start}{REGIONS[home]}", "programme": "AB"[start % 2]}
@@ -42,10 +48,10 @@ def programme(early=1.0, rates=lambda t: RATES, fish=1e6):
         tags = fish * np.eye(2)[home]
         for t in range(start, min(start + 8, QUARTERS)):
             now = 90 - (90 - LENGTHS[length]) * math.exp(-0.6 * (t - start + 0.5) / 4)
-            F = true_F(t, now) * (early if t == start else 1)
-            change = rates(t) - np.diag(F.sum(axis=0) + true_M(now))
+            F = true_F(t, now) * excess(start, t - start)
+            change = rates(t) * (not at_end) - np.diag(F.sum(axis=0) + true_M(now))
             after = tags @ expm(change / 4)
-            caught, tags = F * np.linalg.solve(change.T, after - tags), after
+            caught, tags = F * np.linalg.solve(change.T, after - tags), after @ expm(rates(t) / 4 * at_end)
             for (f, fleet), r in ((pair, r) for pair in enumerate(REPORTING) for r in range(2)):
                 where = {
                     "date": quarter(t),
@@ -72,7 +78,7 @@ def changed(data, **tables):
     return simtest.Observations(**data.tables | tables, end=data.end)
 
 
-def assert_true(found, rel=0.01):
+def assert_true(found, rel=0.01, true_F=true_F):
     F = np.mean([[true_F(t, length).sum(axis=0) for length in LENGTHS] for t in range(QUARTERS)], axis=1)
     whole = F @ BIOMASS / BIOMASS.sum()
     truth = {
@@ -159,9 +165,94 @@ def test_variances_match_the_scatter_of_noisy_counts():
     assert np.sqrt(np.mean(np.square(errors))) == pytest.approx(1, abs=0.25)
 
 
+def test_c_hat_is_one_for_sparse_poisson_counts():
+    data, rng = programme(fish=150), np.random.default_rng(3)
+    noisy = (data.recaptures.assign(count=1.0 * rng.poisson(data.recaptures["count"])) for _ in range(20))
+    c_hat = [fit(changed(data, recaptures=rows), **KNOWN).diagnostics["c_hat"] for rows in noisy]
+    # It is never below 1, which adds 0.4 of its standard error of about 0.13.
+    assert np.mean(c_hat) < 1.1
+
+
+def test_each_group_may_have_its_own_mixing_period():
+    data = programme(early=lambda start, lag: 3 if (start, lag) == (2, 0) else 1)
+    found = fit(data, **KNOWN, mixing_period={"": 0, "2east": "3 months", "2west": 0.25})
+    assert_true(found)
+    cells = found.tables["fitted"].query("`Months at liberty` == 0")
+    assert set(data.releases["group"]) - set(cells["series"]) == {"2east", "2west"}
+    assert found.assumed["mixing_period"].value["2east"] == 0.25
+
+
+def test_reporting_comes_through_a_chain_from_seeding(unmixed, raised):
+    trips = {"fleet": list(REPORTING) * 2, "count": 100, "reported": [80, 40] * 2, "trip": list("abcd")}
+    data = changed(unmixed, seeding=pd.DataFrame(trips))
+    settings = KNOWN | {"reporting": {"from": "seeding"}}
+    step = make_step("tags", find_estimator("structured-attrition"), settings, "")
+    found = fit_once(step, data, simtest.Truth(), {"seeding": simtest.fit("seeding", data)})
+    assert found.assumed["reporting"].source == "seeding"
+    assert found.get("F_mean").estimate == pytest.approx(raised.get("F_mean").estimate, rel=0.01)
+
+
+def test_a_rate_that_no_fleet_takes_is_noted(unmixed):
+    found = fit(unmixed, **KNOWN | {"reporting": {"seine": 0.8, "lines": 0.3, "": 0.4}})
+    assert any("reporting rate of lines" in note for note in found.notes)
+
+
+def test_it_takes_the_settings_of_spatial_attrition():
+    ours, theirs = (find_estimator(f"{name}-attrition").settings for name in ("structured", "spatial"))
+    assert theirs.model_fields.keys() <= ours.model_fields.keys()
+
+
 @pytest.mark.slow
-def test_availability_may_be_estimated(unmixed):
-    assert_true(fit(unmixed, **KNOWN, unmixed="estimated"))
+def test_availability_may_be_estimated_as_it_fades_and_differs_by_group():
+    data = programme(early=lambda start, lag: [3, 1.5][lag] * (1 + start % 3) / 2 if lag < 2 else 1)
+    assert_true(fit(data, **KNOWN, unmixed="estimated", mixing_period="6 months"))
+
+
+@pytest.mark.slow
+def test_F_may_follow_effort(unmixed):
+    rows = unmixed.catch_effort
+    days = (
+        rows["catch_t"] * np.where(rows["fleet"] == "line", 3, 0.1) * np.where(rows["region"] == "west", 2, 1)
+    )
+    found = fit(changed(unmixed, catch_effort=rows.assign(effort=days)), **KNOWN, follows="effort")
+    assert_true(found)
+    # Without catch there is no biomass, and the regions' weights must be given.
+    blind = changed(unmixed, catch_effort=rows.assign(effort=days).drop(columns="catch_t"))
+    alone = fit(blind, **KNOWN, region_weights=dict(zip(REGIONS, BIOMASS, strict=True)))
+    assert alone.get("F_mean").estimate == pytest.approx(found.get("F_mean").estimate, rel=0.005)
+    assert "exploitable_biomass" not in set(alone.estimates["quantity"])
+
+
+@pytest.mark.slow
+def test_fleets_may_share_a_selectivity(unmixed):
+    def alike(t, length):
+        return 4 * CATCH[t] / BIOMASS * math.exp(-(math.log(length / 50) ** 2) / 0.5)
+
+    shared = {"shared_selectivity": dict.fromkeys(REPORTING, "one")}
+    assert_true(fit(programme(true_F=alike), **KNOWN, **shared), true_F=alike)
+    curves = fit(unmixed, **KNOWN, **shared).tables["selectivity"].groupby("fleet")["estimate"].apply(list)
+    assert curves["line"] == pytest.approx(curves["seine"])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("treatment", ["raised", "estimated"])
+def test_fish_may_move_after_fishing(treatment):
+    assert_true(fit(programme(early=2, at_end=True), **KNOWN, timing="month_end", unmixed=treatment))
+
+
+@pytest.mark.slow
+def test_an_assessments_bound_on_reporting_is_applied(unmixed):
+    rates = {"fleet": list(REPORTING), "reporting": [0.8, 0.3], "prior_sd": [0, 0.2]}
+    data = changed(unmixed, reporting_rates=pd.DataFrame(rates))
+    settings = {name: value for name, value in KNOWN.items() if name != "reporting"} | {"selectivity": "flat"}
+    bounds = (pd.DataFrame({"name": ["highest_reporting"], "value": [value]}) for value in (1, 0.9, 0.2))
+    free, loose, tight = (
+        fit(changed(data, stated=rows), **settings).get("reporting", "line") for rows in bounds
+    )
+    assert loose.estimate == pytest.approx(free.estimate, rel=0.01)
+    assert free.estimate > 0.25
+    assert tight.estimate == pytest.approx(0.2, rel=0.01)
+    assert tight.upper <= 0.2
 
 
 @pytest.mark.slow
@@ -239,6 +330,8 @@ def test_with_one_region_and_free_F_it_is_brownie():
         ({"reporting": {"seine": 0.8}}, "no rate for fleet 'line'"),
         ({"reporting_sd": {"lines": 0.1}}, "no fleet is named 'lines'"),
         ({"shared_selectivity": {"net": "a"}}, "no fleet is named 'net'"),
+        ({"reporting_sd": {"line/C": 0.1}}, "there is no 'line/C'"),
+        ({"mixing_period": {"2est": 0.5}}, "no release group is named '2est'"),
         ({"follows": "effort"}, "no effort by region"),
         ({"M": 1, "M_curve": "smooth"}, "only when M is estimated"),
         ({"movement_by": "season", "interval_months": 12}, "a quarter or less"),
