@@ -166,10 +166,10 @@ def test_variances_match_the_scatter_of_noisy_counts():
 
 
 def test_c_hat_is_one_for_sparse_poisson_counts():
-    data, rng = programme(fish=150), np.random.default_rng(3)
+    data, rng = programme(fish=60), np.random.default_rng(3)
     noisy = (data.recaptures.assign(count=1.0 * rng.poisson(data.recaptures["count"])) for _ in range(20))
     c_hat = [fit(changed(data, recaptures=rows), **KNOWN).diagnostics["c_hat"] for rows in noisy]
-    # It is never below 1, which adds 0.4 of its standard error of about 0.13.
+    # It is never below 1, which adds 0.4 of its standard error.
     assert np.mean(c_hat) < 1.1
 
 
