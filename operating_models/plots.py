@@ -114,5 +114,5 @@ def _recaptures(axes: Axes, replicate: Replicate) -> None:
             edges[:-1], counts, 0.9 * width, bottom, align="edge", label=f"{fleet} ({counts.sum():,.0f})"
         )
         bottom += counts
-    title = f"Reported recaptures: {reported.sum():,.0f} of {ocean.programme.count.sum():,} fish released"
+    title = f"Reported recaptures: {reported.sum():,.0f} of {replicate.fish.count.sum():,.0f} fish released"
     axes.set(title=title, xlabel="Months at liberty", ylabel="Recaptures")

@@ -10,14 +10,16 @@ from simtest.contracts.streams import Streams
 from simtest.units import DAYS_PER_YEAR
 
 from .arrays import Floats, Ints
-from .biology.population import Population, project
+from .biology.population import Population
 from .fleets.fishing import Fishing, draw_fishing
 from .ocean import ocean_of
 from .recapture.capture import Pursuit
 from .recapture.expected import expected_captures
 from .recapture.fates import Fates, Pursued, follow
+from .recapture.stepwise import StepwisePursuit, expected_stepwise
 from .settings import OceanSettings
 from .tagging.draws import Draws
+from .tagging.mixing import Exposure
 from .tagging.programme import Captures, Fish
 
 
@@ -40,7 +42,7 @@ class Replicate:
     def population(self) -> Population:
         ocean = self.ocean
         deviations = self.settings.recruitment.deviations(ocean.calendar, self.streams["recruitment"])
-        return project(ocean.dynamics, ocean.calendar, ocean.start, self._planned, deviations)
+        return ocean.project(self._planned, deviations)
 
     @cached_property
     def steady(self) -> Population:
@@ -51,22 +53,34 @@ class Replicate:
         )
         # Without fleets to respond, effort stays as it fell.
         settled = replace(fishing, fleets=[], noise=noise)
-        return project(ocean.dynamics, ocean.calendar, ocean.start, settled, np.ones(len(noise)))
+        return ocean.project(settled, np.ones(len(noise)), with_series=False)
 
     @property
     def fishing(self) -> Fishing:
         return self.population.fishing if self._planned.responds else self._planned
 
+    @property
+    def F(self) -> Floats:
+        """[month, region, gear]"""
+        return self.ocean.gears.spread(self.fishing.F, self.ocean.calendar.numbers)
+
     @cached_property
+    def exposure(self) -> Exposure:
+        programme = self.ocean.programme
+        return self.settings.mixing.exposure(self.draws, programme.groups, programme.group_key)
+
+    @property
     def multipliers(self) -> Floats:
         """The mixing multiplier of each release group."""
-        return self.settings.mixing.multipliers(self.draws, self.ocean.programme.group_key)
+        return self.exposure.multiplier
 
     @cached_property
     def fish(self) -> Fish:
         programme, taggers = self.ocean.programme, self.ocean.losses.tagger_shares
-        return (
-            programme.kinds(taggers) if self.settings.expected else programme.individuals(self.draws, taggers)
+        if self.settings.expected:
+            return programme.kinds(taggers)
+        return programme.individuals(
+            self.draws, taggers, self.settings.releases.achieved(programme.batches, self.draws)
         )
 
     @cached_property
@@ -75,14 +89,16 @@ class Replicate:
         return follow(self.ocean, self.fish, self.draws, self._pursued)
 
     def _pursued(self, time: Floats) -> Pursued:
-        pursuit = Pursuit(self.ocean, self.fish, self.fishing.F, self.multipliers, self.draws, time)
+        kind = StepwisePursuit if self.settings.stock.stepwise else Pursuit
+        pursuit = kind(self.ocean, self.fish, self.F, self.exposure, self.draws, time)
         pursuit.run()
         return pursuit
 
     @cached_property
     def captures(self) -> Captures:
         if self.settings.expected:
-            return expected_captures(self.ocean, self.fish, self.fishing.F, self.multipliers)
+            expected = expected_stepwise if self.settings.stock.stepwise else expected_captures
+            return expected(self.ocean, self.fish, self.F, self.exposure)
         return self.fates.captures
 
     def length(self, fish: Ints, years_at_liberty: Floats | float, occasion: str) -> Floats:
@@ -104,7 +120,7 @@ class Replicate:
         """The chance that each capture is reported."""
         captures = self.captures
         return self.settings.reporting_effects.applied(
-            self.ocean.reporting[captures.fleet, self.tag_type_found],
+            self.ocean.reporting_of(self.fish.batch[captures.fish], captures.fleet, self.tag_type_found),
             self.capture_lengths,
             captures.first_on & captures.second_on,
             (captures.time - self.ocean.programme.first_month) / 12,

@@ -4,6 +4,7 @@ Model time counts months from the study's start. Every month is a twelfth of a y
 equally.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
@@ -16,7 +17,7 @@ from simtest.contracts.settings import Settings, setting
 from simtest.units import Duration
 
 from .arrays import Days, Floats, Ints
-from .setting_types import Month
+from .setting_types import Month, period_of
 
 MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
 
@@ -29,7 +30,7 @@ class Span(Settings):
         1.5, "Length of the study from the start of the last month with a release", ge=1 / 12, le=1e4
     )
     end: Month | None = setting(None, "Last month of the study, in place of follow_up")
-    step: Literal["month", "quarter"] = setting(
+    step: Literal["month", "quarter", "year"] = setting(
         "month", "How often fish recruit and enter the next age class"
     )
 
@@ -87,3 +88,30 @@ def months_of(calendar: Calendar, period: str) -> range:
         return range(0)
     start = int(month_number(first_day)) - calendar.first
     return range(start, start + span)
+
+
+def by_month(table: Mapping[str, float], months: Ints, *, shared: bool = False) -> Floats:
+    """The value in each of a run of month numbers, or NaN. A shorter period overrides a longer one.
+
+    A `shared` value is a total, of which each month has an equal part.
+    """
+    values, origin = np.full(len(months), np.nan), int(months[0])
+    for period in sorted(table, key=lambda period: -period_of(period)[1]):
+        first, span = period_of(period)
+        rows = slice(max(first - origin, 0), max(first + span - origin, 0))
+        values[rows] = table[period] / span if shared else table[period]
+    return values
+
+
+def carried_on(table: Mapping[str, float], months: Ints, years: int, multiplier: float) -> Floats:
+    """As `by_month`, but a month without a value has `multiplier` times the mean of the last `years` that
+    were given before it for that month of the year, or zero if none were."""
+    first = min(int(months[0]), *(period_of(period)[0] for period in table))
+    values = by_month(table, np.arange(first, months[-1] + 1))
+    for of_year in (values[month::12] for month in range(12)):
+        missing = np.isnan(of_year)
+        summed = np.append(0, np.cumsum(of_year[~missing]))
+        before = np.cumsum(~missing)[missing]
+        used = np.minimum(before, years)
+        of_year[missing] = multiplier * (summed[before] - summed[before - used]) / np.maximum(used, 1)
+    return values[months[0] - first :]

@@ -2,7 +2,7 @@
 
 A cohort enters at age 0 when a step begins, so all its fish have one exact age at any moment. The phase is
 the month within the step. Values are averaged over the spread of length at that age, and the last class keeps
-those of the age at which it is entered.
+those of the age at which it is entered. Under stepwise ageing every class does.
 """
 
 from collections.abc import Callable
@@ -11,8 +11,9 @@ from functools import cached_property
 import numpy as np
 from scipy.special import expit, logit, ndtr
 
-from ..arrays import Floats, shares
+from ..arrays import Floats, Ints, shares
 from ..fleets.selectivity import Selectivity
+from ..setting_types import interpolated
 from .growth import Growth
 from .mortality import Mortality
 from .stock import Stock
@@ -37,39 +38,59 @@ class AtAge:
     ) -> None:
         self._stock, self._growth, self._gears = stock, growth, gears
         self.step, self.slices, self.classes = step, slices, stock.classes(step)
-        self.oldest = (self.classes - 1) * step / 12
+        self.oldest, self.stepwise = (self.classes - 1) * step / 12, stock.stepwise
 
         # At the start of a month [phase, age].
         self.age = np.minimum((np.arange(self.classes) * step + np.arange(step)[:, None]) / 12, self.oldest)
         # Recruits that enter at this very moment count half, as the mean of just before and just after.
-        counted = np.where(self.age == 0, 0.5, 1.0)
-        self.weight = counted * self._mean(stock.weight, self.age)  # kg
-        self.fishable = counted * self._mean(self._selected, self.age).max(axis=0)
-        self.mature_weight = (self.age > 0) * self._mean(
-            lambda cm: stock.weight(cm) * stock.maturity(cm), self.age
+        counted, age = np.where((self.age == 0) & (not self.stepwise), 0.5, 1.0), self.held(self.age)
+        self.weight = counted * self._mean(stock.weight, age)  # kg
+        self.fishable = counted * self._mean(self._selected, age).max(axis=0)
+        self.mature_weight = (age > 0) * self._mean(
+            lambda cm, years: stock.weight(cm, years) * stock.maturity(cm, years), age
         )
 
-        # Within a month [phase, slice, sex or fleet, age].
-        self.middle = np.minimum(
-            self.age[:, None] + (np.arange(slices)[:, None] + 0.5) / (12 * slices), self.oldest
+        # Within a month [phase, slice, sex or gear, age].
+        self.middle = self.held(
+            np.minimum(self.age[:, None] + (np.arange(slices)[:, None] + 0.5) / (12 * slices), self.oldest)
         )
         self.M, self.selectivity, self.selected_weight = (
             np.ascontiguousarray(np.moveaxis(values, 0, 2))
             for values in (
                 mortality.at(self.middle, growth),
                 self._mean(self._selected, self.middle),
-                self._mean(lambda cm: self._selected(cm) * stock.weight(cm), self.middle),
+                self._mean(self._selected_weight, self.middle),
             )
         )
 
-    def _mean(self, of_length: Callable[[Floats], Floats], age: Floats) -> Floats:
-        return of_length(self._growth.length(age)[..., None] * (1 + self._growth.cv * _DEVIATIONS)) @ _DENSITY
+    def class_of(self, age: Floats) -> Ints:
+        # The margin keeps the age at which a class is entered from rounding into the class before.
+        return np.minimum(age * 12 / self.step + 1e-9, self.classes - 1).astype(np.int64)
 
-    def _selected(self, length: Floats) -> Floats:
-        return np.array([gear.at(length) for gear in self._gears])
+    def held(self, age: Floats) -> Floats:
+        """The age whose values a fish of this age has."""
+        return self.class_of(age) * self.step / 12 if self.stepwise else age
+
+    def _mean(self, of_fish: Callable[[Floats, Floats], Floats], age: Floats) -> Floats:
+        """The mean of a function of length and age."""
+        length = self._growth.length(age)[..., None] * (1 + self._growth.cv * _DEVIATIONS)
+        return of_fish(length, age[..., None]) @ _DENSITY
+
+    def _selected(self, length: Floats, age: Floats) -> Floats:
+        return np.array([gear.at(length, age) for gear in self._gears])
+
+    def _selected_weight(self, length: Floats, age: Floats) -> Floats:
+        usual = self._stock.weight(length, age)
+        return np.array(
+            [
+                gear.at(length, age)
+                * (interpolated(gear.weight_at_age, age) if gear.weight_at_age else usual)
+                for gear in self._gears
+            ]
+        )
 
     def through_life(self, values: Floats) -> Floats:
-        """Values within a month as [sex or fleet, slice of life], to go with `edges`."""
+        """Values within a month as [sex or gear, slice of life], to go with `edges`."""
         return values.transpose(2, 3, 0, 1).reshape(values.shape[2], -1)
 
     @cached_property
@@ -102,16 +123,19 @@ class AtAge:
         return ages, self._mean(self._selected, ages)
 
     def selectivity_at(self, age: Floats) -> Floats:
-        """Mean selectivity at any age, with fleet as a new last axis."""
+        """Mean selectivity at any age, with gear as a new last axis."""
+        if self.stepwise:
+            return self.selectivity[0, 0].T[self.class_of(age)]
         ages, by_fleet = self._daily_selectivity
         return np.stack([np.interp(age, ages, values) for values in by_fleet], axis=-1)
 
     def selected_at_length(self, edges: Floats) -> Floats:
-        """The share of the fish that is both in a length class and selected [phase, slice, age, fleet, class]."""
+        """The share of the fish that is both in a length class and selected [phase, slice, age, gear, class]."""
         # Selectivity can change much within a class, so each is summed from parts of half a cm or less.
         parts = int(np.ceil(2 * (edges[1] - edges[0])))
         fine = np.linspace(edges[0], edges[-1], (len(edges) - 1) * parts + 1)
         mean = self._growth.length(self.middle)[..., None]
         share = np.diff(ndtr((fine - mean) / (max(self._growth.cv, 1e-9) * mean)))
-        selected = share[..., None, :] * self._selected((fine[:-1] + fine[1:]) / 2)
+        lengths = np.broadcast_to((fine[:-1] + fine[1:]) / 2, share.shape)
+        selected = share[..., None, :] * np.moveaxis(self._selected(lengths, self.middle[..., None]), 0, -2)
         return selected.reshape(*selected.shape[:-1], -1, parts).sum(axis=-1)

@@ -21,7 +21,8 @@ class Dynamics:
     at_age: AtAge
     recruitment: Recruitment
     regions: int
-    entry: Floats  # [place, sex]: shares of the recruits
+    recruits: Floats  # [month, place], in the unfished stock
+    sexes: Floats  # their shares of the recruits
     emigration: float
     moves: Moves
 
@@ -29,8 +30,13 @@ class Dynamics:
     def step(self) -> int:
         return self.at_age.step
 
+    @cached_property
+    def entry(self) -> Floats:
+        """Shares of a year's recruits [place, sex]."""
+        return np.outer(self.recruits.sum(axis=0) / self.recruits.sum(), self.sexes)
+
     def _Z(self, F: Floats, M: Floats, selectivity: Floats) -> Floats:
-        """Total loss per year [..., place, sex, age], from each fleet's full F [..., region, fleet]."""
+        """Total loss per year [..., place, sex, age], from each gear's full F [..., region, gear]."""
         fishing = F @ selectivity
         Z = np.empty((*fishing.shape[:-2], *self.entry.shape, self.at_age.classes))
         Z[...] = (M + self.emigration)[..., None, :, :]
@@ -69,10 +75,18 @@ class Dynamics:
             numbers = by_slice[-1] * survival[..., part, :, :, :]
         return np.stack(by_slice, axis=-4), Z, _moved(numbers, half)
 
+    def at_month_start(self, numbers: Floats, month: int) -> Floats:
+        """The numbers after the moves that are made once the recruits have entered and the fish are counted."""
+        if not self.moves.before[month]:
+            return numbers
+        return _moved(numbers, self.moves.at_start[self._regimes[month]])
+
     def at_month_end(self, numbers: Floats, month: int) -> Floats:
         """The numbers after the moves that are made at the end of a month."""
         return (
-            _moved(numbers, self.moves.at_end[month, self._regimes[month]]) if self.moves.sudden else numbers
+            _moved(numbers, self.moves.at_end[month, self._regimes[month]])
+            if self.moves.after[month]
+            else numbers
         )
 
     def month_later(self, numbers: Floats, F: Floats, month: int) -> Floats:
@@ -88,12 +102,12 @@ class Dynamics:
         return (met * -np.expm1(-Z) / Z).sum(axis=-2)
 
     def vulnerable(self, present: Floats, month: int) -> Floats:
-        """Mean tonnes open to each fleet [..., region, fleet]. Times F / 12 they give the month's catch."""
+        """Mean tonnes open to each gear [..., region, gear]. Times F / 12 they give the month's catch."""
         weight = self.at_age.selected_weight[month % self.step].swapaxes(1, 2)
         return (present[..., : self.regions, :] @ weight).mean(axis=-3) / 1000
 
     def vulnerable_at_start(self, numbers: Floats, month: int) -> Floats:
-        """Tonnes open to each fleet [region, fleet] as a month begins."""
+        """Tonnes open to each gear [region, gear] as a month begins."""
         return (
             numbers[: self.regions].sum(axis=1) @ self.at_age.selected_weight[month % self.step, 0].T / 1000
         )
@@ -111,11 +125,11 @@ class Dynamics:
         return self.spawning_biomass(self._at_unfished_recruitment(no_F), np.arange(12))
 
     def equilibrium(self, F: Floats) -> Floats:
-        """Numbers at the start of each month of the year under F [month of year, region, fleet]."""
+        """Numbers at the start of each month of the year under F [month of year, region, gear]."""
         numbers = self._at_unfished_recruitment(F)
         if self.recruitment.steepness == 1:
             return numbers
-        recruits = self.recruitment.by_month(self.step)
+        recruits = self.recruits.sum(axis=1)
         fished = recruits @ self.spawning_biomass(numbers, np.arange(12))
         unfished = recruits @ self.unfished_spawners
         return numbers * self.recruitment.equilibrium(float(fished / unfished) if unfished else 1.0)
@@ -124,10 +138,12 @@ class Dynamics:
         places, ages = len(self.entry), self.at_age.classes
         one_fish = np.broadcast_to(np.eye(places)[..., None, None], (places, places, 2, ages))
         # [month, age, sex, from, to]
-        onward = np.array([self.month_later(one_fish, F[m], m) for m in range(12)]).transpose(0, 4, 3, 1, 2)
+        onward = np.array(
+            [self.month_later(self.at_month_start(one_fish, m), F[m], m) for m in range(12)]
+        ).transpose(0, 4, 3, 1, 2)
         numbers = np.zeros((12, ages, 2, 1, places))
         starts = np.arange(0, 12, self.step)
-        cohorts = self.recruitment.by_month(self.step)[starts, None, None, None] * self.entry.T[:, None]
+        cohorts = self.recruits[starts, None, None] * self.sexes[:, None, None]
         for month in range((ages - 1) * self.step):
             now, age = (starts + month) % 12, month // self.step
             numbers[now, age] = cohorts

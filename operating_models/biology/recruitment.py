@@ -7,9 +7,9 @@ from pydantic import model_validator
 
 from simtest.contracts.settings import Settings, refusal, setting
 
-from ..arrays import Floats, shares
-from ..setting_types import Amount, Sigma
-from ..timeline import MONTHS_IN, Calendar
+from ..arrays import Floats, Ints, shares
+from ..setting_types import Amount, ByPeriod, Name, Sigma, period_of
+from ..timeline import MONTHS_IN, Calendar, by_month
 
 
 class Recruitment(Settings):
@@ -23,18 +23,46 @@ class Recruitment(Settings):
     season: tuple[Amount, ...] = setting(
         (1.0,) * 12, "Relative recruitment in each month from January", min_length=12, max_length=12
     )
+    series: dict[Name, ByPeriod] = setting({}, "Recruits by region and period, in place of all the above")
+    recent: int = setting(
+        10,
+        "Last years of the series, as in which other recruits are shared among regions and seasons",
+        ge=1,
+        le=200,
+    )
+    scale: float = setting(1.0, "Multiplier on all recruits and on stock.initial", gt=0)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if not any(self.season):
             raise refusal("season", "at least one month must have recruits")
+        if self.series and not (any(self.series.values()) and self._recent_means(list(self.series), 1).any()):
+            raise refusal("series", f"has no recruits in its last {self.recent} years")
         return self
 
-    def by_month(self, step: int) -> Floats:
-        """Unfished recruits in each month from January. Those of a step all enter in its first month."""
+    def by_month(self, step: int, regions: list[str], region_shares: Floats) -> Floats:
+        """Unfished recruits [month from January, region]. Those of a step all enter in its first month."""
+        if self.series:
+            means = self._recent_means(regions, step)
+            return self.unfished * means / means.sum()
         recruits = np.zeros(12)
         recruits[::step] = self.unfished * shares(self.season).reshape(-1, step).sum(axis=1)
-        return recruits
+        return np.outer(recruits, region_shares)
+
+    def stated(self, months: Ints, step: int, regions: list[str]) -> Floats:
+        """The series [month, region] over a run of month numbers; NaN where it gives no recruits to enter."""
+        whole = np.arange(months[0] // step * step, (months[-1] // step + 1) * step)
+        parts = np.column_stack([by_month(self.series.get(name, {}), whole, shared=True) for name in regions])
+        parts, entering = parts.reshape(-1, step, len(regions)), np.full((len(whole), len(regions)), np.nan)
+        entering[::step] = np.where(np.isnan(parts).all(axis=1), np.nan, np.nansum(parts, axis=1))
+        return entering[months - whole[0]]
+
+    def _recent_means(self, regions: list[str], step: int) -> Floats:
+        after = max(sum(period_of(period)) for table in self.series.values() for period in table)
+        months = np.arange(after - 12 * self.recent, after)
+        stated = self.stated(months, step, regions).reshape(self.recent, 12, -1)
+        means = np.nansum(stated, axis=0) / np.maximum(np.isfinite(stated).sum(axis=0), 1)
+        return np.roll(means, months[0], axis=0)
 
     def relative(self, depletion: float) -> float:
         """Mean recruitment at a spawning biomass, both relative to the unfished stock's."""

@@ -1,13 +1,13 @@
 """A fleet's effort and catchability before any noise."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..setting_types import month_of
-from ..timeline import MONTHS_IN
-from .settings import Fleet, RegionalEffort
+from ..timeline import MONTHS_IN, carried_on
+from .settings import AllFleets, Fleet, RegionalEffort
 
 
 @dataclass(frozen=True)
@@ -25,10 +25,25 @@ class Pattern:
         return self.effort * self.catchability * (self.class_shares @ self.power)[:, None]
 
 
-def pattern(fleet: Fleet, regions: list[str], areas: Floats, months: Ints) -> Pattern:
-    """The pattern over `months`, which are month numbers from the study's start."""
+def pattern(
+    fleet: Fleet, regions: list[str], areas: Floats, months: Ints, all_fleets: AllFleets, by_region: Floats
+) -> Pattern:
+    """The pattern over `months`, month numbers from the study's start. `by_region` multiplies the effort."""
+    fished = np.array([fleet.region in (None, region) for region in regions])
+    # A fleet of one region has all its effort there, and its catchability is that region's.
+    planned = _from_effort(fleet, regions, np.ones(len(areas)) if fleet.region else areas, fished, months)
+    effort = planned.effort
+    if fleet.F:
+        F = carried_on(fleet.F, months, all_fleets.recent, all_fleets.future)[:, None] * fished
+        per_effort = planned.catchability * (planned.class_shares @ planned.power)[:, None]
+        effort = np.divide(F, per_effort, out=np.zeros_like(F), where=F > 0)
+        planned = replace(planned, effort_sigma=np.zeros_like(F))
+    return replace(planned, effort=effort * (fleet.scale * all_fleets.scale * by_region))
+
+
+def _from_effort(fleet: Fleet, regions: list[str], areas: Floats, fished: Bools, months: Ints) -> Pattern:
     years = np.arange(len(months)) / 12
-    effort, stated = _effort(fleet, regions, areas, months)
+    effort, stated = _effort(fleet, regions, areas * fished, months)
     # The same effort takes more of the fish in a small region.
     catchability = 12 * fleet.catchability * np.exp(fleet.catchability_trend * years)[:, None] / areas
     for t, multiplier in _within(fleet.catchability_series, months):

@@ -76,6 +76,9 @@ def draw_fishing(
         catchability.append(planned.catchability * np.exp(drift)[:, None] * (share @ planned.power))
         noise.append(lognormal(f"catchability/{name}", fleet.sigma)[planned.interval])
         class_shares.append(share)
+        if fleet.F:  # then the noise is in the effort that it took
+            F = planned.F
+            effort[-1] = np.divide(F, catchability[-1] * noise[-1], out=np.zeros(shape), where=F > 0)
     return Fishing(
         list(fleets.values()),
         areas,

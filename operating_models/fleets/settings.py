@@ -1,5 +1,6 @@
 """Settings of a fleet."""
 
+from collections.abc import Mapping
 from typing import Literal, Self
 
 from pydantic import model_validator
@@ -7,7 +8,7 @@ from pydantic import model_validator
 from simtest.contracts.settings import Settings, refusal, setting
 from simtest.units import Probability
 
-from ..setting_types import Amount, Month, MonthOfYear, Sigma, Trend
+from ..setting_types import Amount, ByPeriod, Month, MonthOfYear, Name, Period, Sigma, Trend
 from .selectivity import Selectivity
 
 
@@ -52,7 +53,18 @@ class Logbooks(Settings):
     catch_sigma: Sigma = setting(0.0, "Standard deviation of log logged catch, by month, region and class")
 
 
+class AllFleets(Settings):
+    scale: Amount = setting(1.0, "Multiplier on the effort, and so the F, of every fleet")
+    recent: int = setting(3, "Last years of a fleet's table of F, whose means by month carry on", ge=1)
+    future: Amount = setting(1.0, "Multiplier on the F that is so carried on")
+
+
 class Fleet(Settings):
+    region: Name | None = setting(None, "The one region that it fishes; by default all")
+    F: ByPeriod = setting(
+        {}, "F a year at a selectivity of one by period, from which its effort then follows"
+    )
+    scale: Amount = setting(1.0, "Multiplier on its effort, and so its F")
     catchability: Amount = setting(..., "Median of F × time per unit of effort, at full selectivity")
     sigma: Sigma = setting(0.0, "Standard deviation of log F given effort, by month and region")
     interval: Literal["month", "quarter", "year"] = setting("month", "How long one such deviation of F lasts")
@@ -66,14 +78,25 @@ class Fleet(Settings):
         lt=1,
     )
     effort: Effort = setting({}, "Effort")
-    selectivity: Selectivity = setting({}, "Selectivity at length")
+    selectivity: Selectivity = setting({}, "Selectivity")
+    selectivity_from: dict[Period, Selectivity] = setting({}, "Selectivity from given periods on")
     vessel_classes: dict[str, VesselClass] = setting({}, "Classes of vessel, by name")
     logbooks: Logbooks = setting({}, "What the logbooks hold")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _unit_of_effort(cls, values: object) -> object:
+        """Where F is given, catchability only sets the unit of effort."""
+        return {"catchability": 1e-4, **values} if isinstance(values, Mapping) and values.get("F") else values
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.vessel_classes and all(vessels.idle for vessels in self.vessel_classes.values()):
             raise refusal("vessel_classes", "one class must have idle = 0, to carry the fleet's effort")
+        if self.F and self.responds:
+            raise refusal("F", "is given, and so cannot respond to hyperstability or effort.follows_fish")
+        if self.F and not self.catchability:
+            raise refusal("catchability", "must be above zero, since effort follows from it and F")
         return self
 
     @property

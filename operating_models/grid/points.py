@@ -10,6 +10,7 @@ from simtest.contracts.settings import refusal
 
 from ..arrays import Floats, shares
 from ..fleets.effort import pattern
+from ..fleets.settings import AllFleets
 from ..setting_types import month_of, require_known
 from ..tagging.releases import Batch
 from .seascape import Seascape
@@ -130,5 +131,8 @@ def _among_fish(releases: PointReleases, sea: Seascape, month: int, region: str)
 def _usual_F(sea: Seascape, month: int, fish: Floats) -> Floats:
     """[cell]: the F of all fleets in a month of the study, without patches."""
     months = sea.habitat.calendar.numbers[: month + 1]
-    planned = np.column_stack([pattern(fleet, sea.regions, sea.areas, months).F[-1] for fleet in sea.fleets])
+    unscaled = AllFleets.model_validate({}), np.ones(len(sea.areas))
+    planned = np.column_stack(
+        [pattern(f, sea.regions, sea.areas, months, *unscaled).F[-1] for f in sea.fleets]
+    )
     return sea.effort(planned * sea.areas[:, None], fish[:, None], cut=False).sum(axis=1) / sea.cells.area

@@ -89,6 +89,18 @@ def _regional_only(settings: GridSettings) -> None:
         if fleet.hyperstability:
             cause = "on the grid it arises by itself, from effort.follows_fish"
             raise refusal(f"fleets.{name}.hyperstability", cause)
+    mixing = settings.mixing
+    asked = {
+        "stock.ageing": settings.stock.stepwise,
+        "stock.initial": settings.stock.initial,
+        "recruitment.series": settings.recruitment.series,
+        **{f"mixing.{key}": getattr(mixing, key) for key in ("groups", "duration_sigma", "lasting_sigma")},
+    }
+    for name, fleet in settings.fleets.items():
+        asked |= {f"fleets.{name}.{key}": getattr(fleet, key) for key in ("F", "region", "selectivity_from")}
+        asked[f"fleets.{name}.selectivity.at_age"] = fleet.selectivity.at_age
+    for key in (key for key, value in asked.items() if value):
+        raise refusal(key, "is for an ocean of regions, and not for the grid")
 
 
 def _limits(settings: GridSettings) -> None:

@@ -107,7 +107,7 @@ class Stock:
         state = State(np.outer(sea.yearlings(0), fish), females)
         # Long enough for every class to be replaced, and for most of the last one to be.
         years = math.ceil(ocean.settings.stock.max_age + min(1.5 / self._at_age.M[..., -1].min(), 20))
-        recruits = self._recruitment.by_month(self._at_age.step)
+        recruits = ocean.dynamics.recruits.sum(axis=1)
         spawners, year = np.zeros(12), np.zeros((12, *state.numbers.shape), dtype=np.float32)
         for t in range(-12 * years, 0):
             month = self._of_year(t)
@@ -142,7 +142,7 @@ class Stock:
         numbers = np.empty((months, regions, 2, at_age.classes))
         by_slice = np.empty((months, at_age.slices, regions, at_age.classes))
         fished = np.zeros((months, regions, fleets, at_age.classes))
-        recruits = self._recruitment.by_month(calendar.step)[calendar.numbers % 12] * deviations
+        recruits = ocean.dynamics.recruits.sum(axis=1)[calendar.numbers % 12] * deviations
 
         def seen(part: int, present: Floats) -> None:
             by_slice[t, part] = sea.members @ present
@@ -166,7 +166,7 @@ class Stock:
             planned, sea.members @ effort, fished, by_slice.mean(axis=1), ocean.tagged_selectivity
         )
         return GridPopulation(
-            ocean.dynamics, calendar, numbers, state.by_sex(sea.members), recruits, fishing,
+            ocean.dynamics, ocean.gears, calendar, numbers, numbers, state.by_sex(sea.members), recruits, fishing,
             effort, effort * per_effort, tonnes, fished, sea.members, by_slice,
         )  # fmt: skip
 

@@ -50,7 +50,7 @@ class Swim:
         mixed = self._settings.mixing.ends(self._released)
         parted = self._released + 12 * schools.duration * (schools.size > 1)
         # A school's key must differ from that of the fish with its number.
-        school = subkeys(~self._programme.key[fish.batch], self._programme.position // schools.size)
+        school = subkeys(~self._programme.key[fish.batch], np.asarray(fish.position) // schools.size)
         first_day = (self._programme.day - self.days[0]).astype(np.int64)
         fix = np.where(waters.tracked, first_day, never)[fish.batch]
         every = round(waters.settings.tracks.every * DAYS_PER_YEAR)

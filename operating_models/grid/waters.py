@@ -31,7 +31,7 @@ class Waters:
         by_point = [replace(batch, region=f"{batch.lon % 360:.4f}/{batch.lat:.4f}") for batch in batches]
         points = list({batch.region for batch in by_point})
         ocean.programme.key = Programme(
-            list(by_point), ocean.calendar, points, ocean.tag_types, settings.growth, settings.releases.spread
+            list(by_point), ocean.calendar, points, ocean.tag_types, ocean.programme.sizes
         ).key
 
     @cached_property

@@ -29,6 +29,15 @@ def rates_behind(chances: Floats) -> Floats | None:
     return rates if rates is not None and np.abs(expm(rates) - chances).max() <= _TOLERANCE else None
 
 
+def hastened(chances: Floats, scale: float) -> Floats:
+    """The chances if the hazard of leaving each region is multiplied, and those that leave go where they did."""
+    if scale == 1:
+        return chances
+    stay = np.diag(chances)
+    more = np.divide(1 - stay**scale, 1 - stay, out=np.zeros(len(stay)), where=stay < 1)
+    return (chances - np.diag(stay)) * more[:, None] + np.diag(stay**scale)
+
+
 def why_no_rates(chances: Floats) -> str:
     """The cause, with a similar matrix that has rates if there is one."""
     if (rates := nearest_rates(chances)) is None:

@@ -6,23 +6,24 @@ from scipy.special import expit, logit
 
 from simtest.contracts.dates import month_start
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
 from ..replicate import Replicate
 from .frames import dated, frame, text
 
 
 def catch_effort(replicate: Replicate) -> pd.DataFrame:
-    """A row for each month, region and vessel class of each fleet with logbooks, fished or not."""
+    """A row for each period, region and vessel class of each fleet with logbooks, fished or not."""
     fleets = replicate.settings.fleets
     classes = sorted({name for fleet in fleets.values() for name in fleet.vessel_classes})
     parts = []
     for index, (name, fleet) in enumerate(fleets.items()):
         if fleet.logbooks.coverage:
-            effort, catch = _logged(replicate, index, name)
-            month, region, vessels = np.indices(effort.shape).reshape(3, -1)
+            effort, catch = (_by_period(replicate, values) for values in _logged(replicate, index, name))
+            cells = np.broadcast_to(_fished(replicate)[:, index, None], effort.shape)
+            month, region, vessels = np.nonzero(cells)
             codes = np.array([classes.index(label) for label in fleet.vessel_classes] or [-1])
             parts.append(
-                (month, region, np.full(len(month), index), codes[vessels], effort.ravel(), catch.ravel())
+                (month, region, np.full(len(month), index), codes[vessels], effort[cells], catch[cells])
             )
     month, region, fleet_code, vessels, effort, catch = map(np.concatenate, zip(*parts, strict=True))
     columns = _strata(replicate, month, region, fleet_code) | {"effort": effort, "catch_t": catch}
@@ -30,15 +31,30 @@ def catch_effort(replicate: Replicate) -> pd.DataFrame:
 
 
 def landings(replicate: Replicate) -> pd.DataFrame:
-    catch = replicate.population.catch
-    month, region, fleet = np.indices(catch.shape).reshape(3, -1)
-    return frame(_strata(replicate, month, region, fleet) | {"catch_t": catch.flatten()})
+    catch = _by_period(replicate, replicate.population.catch)
+    cells = np.broadcast_to(_fished(replicate), catch.shape)
+    return frame(_strata(replicate, *np.nonzero(cells)) | {"catch_t": catch[cells]})
 
 
-def _strata(replicate: Replicate, month: Ints, region: Ints, fleet: Ints) -> dict[str, object]:
-    ocean = replicate.ocean
+def _months(replicate: Replicate) -> int:
+    """Those of one period of the tables."""
+    return replicate.ocean.calendar.step if replicate.settings.tallied_by_step else 1
+
+
+def _by_period(replicate: Replicate, monthly: Floats) -> Floats:
+    return monthly.reshape(-1, _months(replicate), *monthly.shape[1:]).sum(axis=1)
+
+
+def _fished(replicate: Replicate) -> Bools:
+    """[region, fleet]"""
+    fleets = replicate.settings.fleets.values()
+    return np.array([[fleet.region in (None, name) for fleet in fleets] for name in replicate.ocean.regions])
+
+
+def _strata(replicate: Replicate, period: Ints, region: Ints, fleet: Ints) -> dict[str, object]:
+    ocean, months = replicate.ocean, _months(replicate)
     return {
-        **dated(month_start(ocean.calendar.first + month), 1),
+        **dated(month_start(ocean.calendar.first + period * months), months),
         "fleet": text(fleet, ocean.fleets),
         "region": text(region, ocean.regions),
     }

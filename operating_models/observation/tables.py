@@ -22,6 +22,7 @@ def observations(replicate: Replicate) -> Observations:
         "mortality_estimates": (samples.mortality_estimates, settings.samples.M_ages),
     }
     wanted = {name: partial(make, replicate) for name, (make, asked) in tables.items() if asked}
-    data = Observations._trusted(wanted, replicate.ocean.calendar.end)
+    stated = {name: table.copy for name, table in replicate.ocean.stated_tables.items()}
+    data = Observations._trusted({**wanted, **stated}, replicate.ocean.calendar.end)
     data.notes = tuple(replicate.ocean.moves.notes)
     return data

@@ -21,10 +21,11 @@ _AT_RECAPTURE = {source: name for name, source in FROM_RELEASE.items()} | {
 
 
 def releases(replicate: Replicate) -> pd.DataFrame:
-    return frame(
-        _release_columns(replicate, np.arange(len(replicate.fish.key)))
-        | {"count": replicate.fish.count.copy()}
-    )
+    fish, programme, mixing = replicate.fish, replicate.ocean.programme, replicate.settings.mixing
+    columns = _release_columns(replicate, np.arange(len(fish.key))) | {"count": fish.count.copy()}
+    if mixing.groups:
+        columns["mixing_period"] = mixing.durations(programme.groups)[programme.group[fish.batch]]
+    return frame(columns)
 
 
 def recaptures(replicate: Replicate) -> pd.DataFrame:
@@ -76,6 +77,8 @@ def _release_columns(replicate: Replicate, rows: Ints) -> dict[str, object]:
     if (programme.second_tag_type != programme.tag_type).any():
         second = np.where(_unlike(replicate, rows), programme.second_tag_type[batch], -1)
         columns["second_tag_type"] = text(second, ocean.tag_types)
+    if programme.programmes:
+        columns["programme"] = text(programme.programme[batch], programme.programmes)
     if replicate.settings.taggers:
         columns["tagger"] = text(fish.tagger[rows], list(replicate.settings.taggers))
     if observation.release_ages:

@@ -11,12 +11,18 @@ from simtest.units import DAYS_PER_YEAR
 from ..arrays import Floats, Ints
 from ..movement.moves import ticks_between
 from ..ocean import Ocean
+from ..tagging.mixing import Exposure
 from ..tagging.programme import Captures, Fish
 
 
-def expected_captures(ocean: Ocean, fish: Fish, F: Floats, multipliers: Floats) -> Captures:
-    """`F` is [month, region, fleet] and `multipliers` has an element for each release group."""
-    return with_tags(ocean, fish, *_caught(ocean, fish, F, multipliers))[0]
+def expected_captures(ocean: Ocean, fish: Fish, F: Floats, exposure: Exposure) -> Captures:
+    """`F` is [month, region, gear]."""
+    return with_tags(ocean, fish, *_caught(ocean, fish, F, exposure))[0]
+
+
+def mean_share(Z: Floats) -> Floats:
+    """The share of a slice that has passed, on average, when a fish dies in it. `Z` is above zero."""
+    return np.where(Z < 1e-4, 0.5 - Z / 12, 1 / Z + np.exp(-Z) / np.expm1(-Z))
 
 
 def with_tags(
@@ -50,13 +56,13 @@ def with_tags(
 
 
 def _caught(
-    ocean: Ocean, fish: Fish, F: Floats, multipliers: Floats
+    ocean: Ocean, fish: Fish, F: Floats, exposure: Exposure
 ) -> tuple[Ints, Floats, Ints, Ints, Floats]:
     """Kind of fish, time, region, fleet and number of the captures, were no tag ever shed."""
     programme, dynamics, at_age = ocean.programme, ocean.dynamics, ocean.at_age
     moves, released = ocean.moves, programme.time[fish.batch]
-    mixed = ocean.settings.mixing.ends(released)
-    multiplier = multipliers[programme.group[fish.batch]]
+    group = programme.group[fish.batch]
+    mixed, multiplier = exposure.ends(released, group), exposure.multiplier[group]
     cell = programme.tag_type[fish.batch], fish.tagger
     other_loss = ocean.losses.deaths.rate[cell] + dynamics.emigration
 
@@ -73,6 +79,7 @@ def _caught(
         edges = np.sort(np.clip(edges, np.maximum(released[free], month)[:, None], month + 1))
         width = np.diff(edges)  # [kind, slice]
         factor = np.where(edges[:, :-1] < mixed[free, None], multiplier[free, None], 1.0)
+        factor *= exposure.lasting[group[free], None]
         middle, age, since = edges[:, :-1] + width / 2, fish.age[free, None], released[free, None]
 
         growing = ocean.settings.growth.growing_time((middle - since) / 12)
@@ -97,12 +104,13 @@ def _caught(
 
         Z = np.maximum(Z, 1e-9)
         present = met * -np.expm1(-Z) / Z
-        mean_share = np.where(Z < 1e-4, 0.5 - Z / 12, 1 / Z + np.exp(-Z) / np.expm1(-Z))
 
         caught = by_fleet * present.sum(axis=2)[..., None]
         kind, part, place, fleet = np.nonzero((caught > 0) & (width > 1e-9)[..., None, None])
-        share = (present * mean_share).sum(axis=2)[kind, part, place] / present.sum(axis=2)[kind, part, place]
+        share = (present * mean_share(Z)).sum(axis=2)[kind, part, place] / present.sum(axis=2)[
+            kind, part, place
+        ]
         time = edges[kind, part] + width[kind, part] * share
-        found.append((free[kind], time, place, fleet, caught[kind, part, place, fleet]))
+        found.append((free[kind], time, place, ocean.gears.fleet[fleet], caught[kind, part, place, fleet]))
     kind, time, place, fleet, count = (np.concatenate(column) for column in zip(*found, strict=True))
     return kind, time, place, fleet, count

@@ -1,11 +1,17 @@
 """Refuse settings whose sections do not fit together, or that ask for more than the model can hold."""
 
+import math
+
+import numpy as np
+
 from simtest.contracts.dates import period_label
 from simtest.contracts.settings import refusal
 
+from ..fleets.gears import Gears
 from ..setting_types import require_known
-from ..tagging.programme import EXPECTED_LENGTHS
+from ..tagging.programme import EXPECTED_LENGTHS, LAST_SHARE
 from .sections import Sections
+from .table_checks import check_tables
 
 MOST_TAGS = 5_000_000
 MOST_MONTHS = 2_400
@@ -18,6 +24,7 @@ def check(settings: Sections) -> None:
     _names(settings)
     _references(settings)
     settings.movement.check(list(settings.region_sizes))
+    check_tables(settings)
     _dates(settings)
     _sizes(settings)
     _limits(settings)
@@ -75,8 +82,10 @@ def _dates(settings: Sections) -> None:
 def _sizes(settings: Sections) -> None:
     smallest, largest = settings.growth.length([0, settings.stock.max_age])
     # Where the curve has levelled off, a length no longer tells the age.
-    largest = min(largest, settings.growth.Linf * (1 - 1e-9))
-    sizes = {"releases.lengths": settings.releases.lengths}
+    largest = min(largest, settings.growth.largest * (1 - 1e-9))
+    rows = settings.releases.plan
+    tabled = settings.releases.sizes or (rows and all(row.lengths or row.sizes or row.ages for row in rows))
+    sizes = {} if tabled else {"releases.lengths": settings.releases.lengths}
     sizes |= {
         f"releases.plan[{n}].lengths": r.lengths for n, r in enumerate(settings.releases.plan, 1) if r.lengths
     }
@@ -88,13 +97,16 @@ def _sizes(settings: Sections) -> None:
             raise refusal(
                 key, f"no fish is as small as {shortest:g} cm: length at age 0 is {smallest:.4g} cm"
             )
-    halfway = {"stock.maturity_length": settings.stock.maturity_length}
+    halfway = (
+        {} if settings.stock.maturity_at_age else {"stock.maturity_length": settings.stock.maturity_length}
+    )
     for name, fleet in settings.fleets.items():
-        if fleet.selectivity.curve != "flat":
+        if fleet.selectivity.curve in ("logistic", "dome"):
             halfway[f"fleets.{name}.selectivity.rise_length"] = fleet.selectivity.rise_length
     for key, length in halfway.items():
-        if length > settings.growth.Linf:
-            raise refusal(key, f"no fish reaches {length:g} cm: growth.Linf is {settings.growth.Linf:g} cm")
+        if length > (most := settings.growth.largest):
+            cause = "growth.at_age ends at" if settings.growth.curve == "table" else "growth.Linf is"
+            raise refusal(key, f"no fish reaches {length:g} cm: {cause} {most:g} cm")
     if settings.seeding.lengths and settings.seeding.lengths[0] < 1:
         raise refusal("seeding.lengths", "must be at least 1 cm")
 
@@ -104,7 +116,11 @@ def _limits(settings: Sections) -> None:
         if asked > most:
             raise refusal(key, f"asks for {asked:,} {what}, but the limit is {most:,}")
 
-    calendar, regions, fleets = settings.calendar, len(settings.region_sizes), len(settings.fleets)
+    calendar, regions, fleets = (
+        settings.calendar,
+        len(settings.region_sizes),
+        len(Gears(settings.fleets.values()).fleet),
+    )
     limit(
         "releases.plan" if settings.releases.plan else "releases.number",
         settings.releases.total,
@@ -117,11 +133,26 @@ def _limits(settings: Sections) -> None:
     classes = settings.stock.classes(calendar.step) * max(2, fleets) + calendar.months // calendar.step
     limit("study", calendar.months * regions * classes, MOST_CELLS, "cells of month, region and age")
     if settings.expected:
-        batches = settings.batches
-        followed = calendar.first + calendar.months - min(settings.releases.months)
-        kinds = sum(3 if batch.double_share else 1 for batch in batches) * max(1, len(settings.taggers))
-        rows = kinds * EXPECTED_LENGTHS * followed * settings.expected_slices * regions * fleets
-        limit("expected_slices", rows, MOST_EXPECTED_ROWS, "rows of noise-free recaptures")
+        limit(
+            "expected_slices", _expected_rows(settings), MOST_EXPECTED_ROWS, "rows of noise-free recaptures"
+        )
+
+
+def _expected_rows(settings: Sections) -> int:
+    """At most, but under stepwise ageing roughly."""
+    calendar, stepwise = settings.calendar, settings.stock.stepwise
+    months = calendar.first + calendar.months - min(settings.releases.months)
+    if stepwise:
+        M = settings.mortality.at(np.linspace(0, settings.stock.max_age), settings.growth).mean()
+        months = min(months, math.ceil(-12 * math.log(LAST_SHARE) / M))
+    slices = months // calendar.step + 1 if settings.tallied_by_step else months * settings.expected_slices
+    kinds = 0
+    for batch in settings.batches:
+        sizes = len(batch.sizes or batch.ages) or EXPECTED_LENGTHS
+        sizes = min(sizes, settings.stock.classes(calendar.step) // 2 + 1) if stepwise else sizes
+        kinds += sizes * (3 if batch.double_share else 1)
+    fished = sum(1 if fleet.region else len(settings.region_sizes) for fleet in settings.fleets.values())
+    return kinds * max(1, len(settings.taggers)) * slices * fished
 
 
 def _reporting(settings: Sections) -> None:

@@ -1,13 +1,17 @@
 """Settings of what is measured and sampled, and how well."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+import pandas as pd
+from pydantic import Field, model_validator
 
-from simtest.contracts.settings import Settings, setting
+from simtest.contracts.assessment_tables import ASSESSMENT_TABLES
+from simtest.contracts.errors import InputError
+from simtest.contracts.observations import Observations
+from simtest.contracts.settings import Settings, refusal, setting
 from simtest.units import Duration, Length, Probability
 
-from ..setting_types import Ages, Lengths, Weights
+from ..setting_types import Ages, Lengths, Weights, require_known
 
 MOST_SAMPLED = 1_000_000
 
@@ -42,6 +46,27 @@ class Observation(Settings):
     date_sd: Duration = setting(1 / 12, "Standard deviation of the error in a wrong date", le=100)
     missing_regions: Probability = setting(0.0, "Share of recaptures with no region")
     wrong_regions: Probability = setting(0.0, "Share of recaptures put in one of the other regions")
+    stated: dict[str, tuple[dict[str, str | int | float], ...]] = setting(
+        {},
+        "Rows of the tables that an assessment states, such as fleets and neighbours, passed on as they are",
+    )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        require_known("stated", self.stated, ASSESSMENT_TABLES, "such table")
+        for name, rows in self.stated.items():
+            require_known(
+                f"stated.{name}", {key for row in rows for key in row}, ASSESSMENT_TABLES[name], "column"
+            )
+        try:
+            self.stated_tables()
+        except InputError as error:
+            raise refusal("stated", str(error)) from None
+        return self
+
+    def stated_tables(self) -> dict[str, pd.DataFrame]:
+        frames = {name: pd.DataFrame(list(rows), dtype=object) for name, rows in self.stated.items() if rows}
+        return dict(Observations(end=None, habitat=None, **frames).tables) if frames else {}
 
 
 class Seeding(Settings):

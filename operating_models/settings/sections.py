@@ -11,13 +11,13 @@ from ..biology.growth import Growth
 from ..biology.mortality import Mortality
 from ..biology.recruitment import Recruitment
 from ..biology.stock import Stock
-from ..fleets.settings import Fleet
+from ..fleets.settings import AllFleets, Fleet
 from ..movement.settings import Movement, Region
 from ..setting_types import month_of
 from ..tagging.loss import Tagger, TagType
 from ..tagging.mixing import Mixing, Schools
 from ..tagging.releases import Batch, Releases
-from ..tagging.reporting import Rates, ReportingEffects
+from ..tagging.reporting import Rates, ReportingEffects, TaggingProgramme
 from ..timeline import MONTHS_IN, Calendar, Span
 from .observation import Observation, Samples, Seeding
 from .only import narrowed
@@ -32,6 +32,7 @@ class Sections(Settings):
     regions: dict[str, Region] = setting({}, "Regions by name; without any there is one, named 'all'")
     movement: Movement = setting({}, "Movement")
     fleets: dict[str, Fleet] = setting(..., "Fleets by name", min_length=1)
+    fishing: AllFleets = setting({}, "What holds for all fleets")
     releases: Releases = setting(..., "Releases of tagged fish")
     tag_types: dict[str, TagType] = setting({"conventional": {}}, "Types of tag by name", min_length=1)
     taggers: dict[str, Tagger] = setting({}, "Taggers by name; without any, all are alike and unrecorded")
@@ -40,6 +41,7 @@ class Sections(Settings):
     reporting: Rates = setting(
         {}, "Share of tags that each fleet reports, as one rate or a table by tag type"
     )
+    programmes: dict[str, TaggingProgramme] = setting({}, "Tagging programmes that a plan names")
     reporting_effects: ReportingEffects = setting({}, "How reporting varies with length, tags and time")
     seeding: Seeding = setting({}, "Tag seeding")
     observation: Observation = setting({}, "Errors in what is recorded of tagged fish")
@@ -62,20 +64,34 @@ class Sections(Settings):
         return {name: region.share for name, region in self.regions.items()} or {"all": 1.0}
 
     @property
+    def recruit_shares(self) -> list[float]:
+        regions = self.regions.values()
+        return [r.share if r.recruit_share is None else r.recruit_share for r in regions] or [1.0]
+
+    @property
+    def tallied_by_step(self) -> bool:
+        """Whether nothing is recorded more finely than the step, within which no rate then changes with age."""
+        return self.stock.stepwise and MONTHS_IN.get(self.observation.dates, 0) >= MONTHS_IN[self.study.step]
+
+    @property
     def calendar(self) -> Calendar:
         study, months = self.study, self.releases.months
         first = month_of(study.start) if study.start else min(months)
         after = month_of(study.end) + 1 if study.end else max(months) + round(12 * study.follow_up)
-        return Calendar(first, after - first, MONTHS_IN[study.step])
+        step = MONTHS_IN[study.step]
+        if self.stock.stepwise:
+            first, after = first - first % step, after + -after % step
+        return Calendar(first, after - first, step)
 
     @property
     def batches(self) -> list[Batch]:
         return self.releases.batches(self.region_sizes, next(iter(self.tag_types)))
 
     def without_process_noise(self) -> Self:
+        sigmas = ("sigma", "duration_sigma", "lasting_sigma", "step_sigma")
         changes = {
             "recruitment": self.recruitment.model_copy(update={"sigma": 0.0}),
-            "mixing": self.mixing.model_copy(update={"sigma": 0.0}),
+            "mixing": self.mixing.model_copy(update=dict.fromkeys(sigmas, 0.0)),
             "fleets": {name: fleet.without_noise() for name, fleet in self.fleets.items()},
         }
         return self.model_copy(update=changes)

@@ -4,14 +4,26 @@ from collections.abc import Mapping
 
 from .sections import Sections
 
-_GROWTH = {"von_bertalanffy": {"K"}, "richards": {"K", "shape"}, "cessation": {"rmax", "k"}}
+_ANCHORED = {"Linf", "anchor_length", "anchor_age"}
+_GROWTH = {
+    "von_bertalanffy": _ANCHORED | {"K"},
+    "richards": _ANCHORED | {"K", "shape"},
+    "cessation": _ANCHORED | {"rmax", "k"},
+    "table": {"at_age"},
+}
 _MORTALITY = {
     "constant": {"M"},
     "length": {"M", "reference_length", "exponent"},
     "broken_stick": {"young", "immature", "female", "male", "breaks"},
+    "table": {"at_age", "male_at_age"},
 }
 _RISE = {"rise_length", "rise_width"}
-_SELECTIVITY = {"flat": set(), "logistic": _RISE, "dome": _RISE | {"fall_length", "fall_width"}}
+_SELECTIVITY = {
+    "flat": set(),
+    "logistic": _RISE,
+    "dome": _RISE | {"fall_length", "fall_width"},
+    "table": {"at_age", "at_length"},
+}
 
 
 def without_effect(settings: Sections) -> dict[str, str]:
@@ -27,6 +39,34 @@ def without_effect(settings: Sections) -> dict[str, str]:
         found |= dict.fromkeys(keys, "releases.plan lists the releases; releases.scale resizes it")
     if settings.study.end:
         found["study.follow_up"] = "study.end is set"
+    return found | _overruled_by_tables(settings)
+
+
+def _overruled_by_tables(settings: Sections) -> dict[str, str]:
+    stock, releases = settings.stock, settings.releases
+    # Each table, and what it takes the place of.
+    tables: dict[str, tuple[object, list[str]]] = {
+        "stock.weight_at_age": (stock.weight_at_age, ["stock.weight_coefficient", "stock.weight_exponent"]),
+        "stock.maturity_at_age": (stock.maturity_at_age, ["stock.maturity_length", "stock.maturity_slope"]),
+        "recruitment.series": (
+            settings.recruitment.series,
+            ["recruitment.season", *(f"regions.{name}.recruit_share" for name in settings.regions)],
+        ),
+        "movement.seasons": (
+            settings.movement.seasons,
+            [f"movement.{key}" for key in ("rate", "layout", "matrix", "migrations")],
+        ),
+        "releases.sizes": (releases.sizes, ["releases.lengths", "releases.spread"]),
+    }
+    if stock.initial and not any(fleet.responds for fleet in settings.fleets.values()):
+        tables["stock.initial"] = (True, ["stock.initial_fishing"])
+    for name, fleet in settings.fleets.items():
+        tables[f"fleets.{name}.F"] = (fleet.F, [f"fleets.{name}.effort"])
+    found = {
+        key: f"{table} takes its place" for table, (given, keys) in tables.items() if given for key in keys
+    }
+    if not any(fleet.F for fleet in settings.fleets.values()):
+        found |= dict.fromkeys(("fishing.recent", "fishing.future"), "no fleet has a table of F")
     return found
 
 

@@ -6,16 +6,23 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri
 
 from ..arrays import Bools, Floats, Ints, Keys
 from ..biology.growth import Growth
 from ..timeline import Calendar
 from .draws import Draws, keys_of, subkeys
 from .releases import Batch
+from .sizes import Sizes
 
 # Lengths that stand for each release in noise-free data.
 EXPECTED_LENGTHS = 6
+# And in the true values of noisy data, or before they are put in age classes.
+FINE_SAMPLE = 200
+# Under stepwise ageing, noise-free fish are followed until this share of them is left.
+LAST_SHARE = 1e-6
+# Its multiples spread the fish of a batch evenly over a table of sizes, however many they are.
+_GOLDEN = (5**0.5 - 1) / 2
 
 
 @dataclass(frozen=True)
@@ -29,20 +36,33 @@ class Fish:
     tagger: Ints
     age: Floats  # at release
     window: Floats | None = None  # [2, fish]: the quantiles of length at its age between which it was chosen
+    position: Ints | None = None  # in its batch
+    curve_age: Floats | None = None  # at which it starts on the mean curve, if that is not `age`
+    own_length: Floats | None = None  # at release, or NaN where a table does not give it
 
     def length(
         self, rows: Ints, growth: Growth, years: Floats | float, occasion: str, draws: Draws | None
     ) -> Floats:
         """The true length of some of them after a time at liberty; without `draws`, on the mean curve."""
-        length = growth.length(self.age[rows] + growth.growing_time(years))
+        age = (self.age if self.curve_age is None else self.curve_age)[rows]
+        mean, relative = (
+            growth.length(age + growth.growing_time(years)),
+            self._relative(rows, growth, occasion, draws),
+        )
+        if self.own_length is None:
+            return mean * relative
+        own = self.own_length[rows]
+        return np.where(np.isnan(own), mean * relative, own + (mean - growth.length(age)) * relative)
+
+    def _relative(self, rows: Ints, growth: Growth, occasion: str, draws: Draws | None) -> Floats | float:
         if draws is None or not growth.cv:
-            return length
+            return 1.0
         process = "growth/release" if growth.variation == "persistent" else f"growth/{occasion}"
         quantile = draws.uniform(process, self.key[rows])
         if self.window is not None and process == "growth/release":
             low, high = self.window[:, rows]
             quantile = np.clip(low + quantile * (high - low), 1e-15, 1 - 1e-15)
-        return length * (1 + growth.cv * ndtri(quantile))
+        return 1 + growth.cv * ndtri(quantile)
 
 
 @dataclass(frozen=True)
@@ -68,10 +88,11 @@ class Programme:
         calendar: Calendar,
         regions: list[str],
         tag_types: list[str],
-        growth: Growth,
-        spread: str,
+        sizes: Sizes,
+        classes: int | None = None,
     ) -> None:
-        self._growth, self._spread = growth, spread
+        """`classes` is the number of age classes of a stock that ages stepwise."""
+        self.batches, self.sizes, self._classes, self._step = batches, sizes, classes, calendar.step
         self.count = np.array([batch.count for batch in batches])
         self.day = np.array([batch.date for batch in batches], dtype="datetime64[D]")
         self.time = calendar.time(self.day)
@@ -79,7 +100,11 @@ class Programme:
         self.tag_type = np.array([tag_types.index(batch.tag_type) for batch in batches])
         self.second_tag_type = np.array([tag_types.index(batch.second_tag_type) for batch in batches])
         self.double_share = np.array([batch.double_share for batch in batches])
-        self.shortest, self.longest = np.array([batch.lengths for batch in batches]).T
+        self.shortest, self.longest = sizes.shortest, sizes.longest
+        self.programmes = sorted({batch.programme for batch in batches if batch.programme})
+        self.programme = np.array(
+            [self.programmes.index(b.programme) if b.programme else -1 for b in batches]
+        )
         self.key = keys_of(_identities(batches))
         names, self.group = np.unique(_group_names(batches), return_inverse=True)
         self.groups: list[str] = names.tolist()
@@ -97,35 +122,28 @@ class Programme:
         """The month of the first release, from the study's start."""
         return int(self.time[self.weight > 0].min())
 
-    def age(self, batch: Ints, quantile: Floats) -> Floats:
-        """Age at release at a quantile of the batch's sizes."""
-        if self._spread == "even":
-            return self._growth.age(self.shortest[batch] + (self.longest - self.shortest)[batch] * quantile)
-        young, old = np.log(self._growth.age(self.shortest)), np.log(self._growth.age(self.longest))
-        middle, sigma = (young + old) / 2, (old - young) / 2 / ndtri(0.975)
-        if self._spread == "lognormal_age":
-            return np.exp(middle[batch] + sigma[batch] * ndtri(quantile))
-        # Each age of a stock that is twice as spread counts by its chance of a length within the limits.
-        ages, z = np.empty(len(batch)), np.linspace(-5, 5, 2001)
-        _, examples, kind = np.unique(
-            [self.shortest, self.longest], axis=1, return_index=True, return_inverse=True
+    def sample(self, size: int) -> tuple[Ints, Floats, Floats]:
+        """Batch, age and share of its batch, of fish that stand for them all: `size` for a range of lengths."""
+        batch, age, _, share = self.sizes.sample(size)
+        if self._classes is None:
+            return batch, age, share
+        cells, cell = np.unique(batch * self._classes + self._class(age), return_inverse=True)
+        return (
+            cells // self._classes,
+            cells % self._classes * self._step / 12,
+            np.bincount(cell, share).astype(float),
         )
-        for number, example in enumerate(examples):
-            grid, own = np.exp(middle[example] + 2 * sigma[example] * z), kind.ravel()[batch] == number
-            low, high = self._window(np.full(len(z), example), grid)
-            summed = np.cumsum(np.exp(-(z**2) / 2) * (high - low))
-            ages[own] = np.interp(quantile[own] * summed[-1], summed, grid)
-        return ages
 
-    def _window(self, batch: Ints, age: Floats) -> Floats:
-        """The batch's smallest and largest length, as quantiles of length at that age."""
-        relative = np.array([self.shortest[batch], self.longest[batch]]) / self._growth.length(age)
-        return ndtr((relative - 1) / max(self._growth.cv, 1e-9))
+    def _class(self, age: Floats) -> Ints:
+        """The class whose mean length is reached nearest to this age."""
+        return np.minimum(np.floor(age * 12 / self._step + 0.5), (self._classes or 1) - 1).astype(np.int64)
 
-    def even_sample(self, size: int) -> tuple[Ints, Floats]:
-        """Batch and age of `size` evenly spaced quantiles of each batch."""
-        batch = np.repeat(np.arange(len(self.count)), size)
-        return batch, self.age(batch, np.tile((np.arange(size) + 0.5) / size, len(self.count)))
+    def _aged(self, fish: Fish) -> Fish:
+        """Under stepwise ageing each fish joins a cohort, and so changes class with the stock."""
+        if self._classes is None:
+            return fish
+        months = self._class(fish.age) * self._step + self.time[fish.batch] % self._step
+        return replace(fish, age=months / 12, curve_age=fish.age)
 
     @cached_property
     def position(self) -> Ints:
@@ -143,26 +161,44 @@ class Programme:
         share = self.double_share[batch]
         double = np.floor((self.position + 1) * share + 0.5) > np.floor(self.position * share + 0.5)
         key = subkeys(self.key[batch], self.position)
-        return Fish(batch, key, np.ones(len(batch)), double, np.zeros_like(batch), np.empty(0))
+        return Fish(
+            batch, key, np.ones(len(batch)), double, np.zeros_like(batch), np.empty(0), None, self.position
+        )
 
-    def individuals(self, draws: Draws, tagger_shares: Floats) -> Fish:
-        fish = self._roll
+    def individuals(self, draws: Draws, tagger_shares: Floats, achieved: Floats | None = None) -> Fish:
+        """`achieved` is the share of each batch that is tagged."""
+        fish, position = self._roll, self.position
+        if achieved is not None:
+            kept = position < np.rint(self.count * achieved)[fish.batch]
+            parts = (fish.batch, fish.key, fish.count, fish.double, fish.tagger)
+            batch, key, count, double, tagger = (part[kept] for part in parts)
+            fish = Fish(batch, key, count, double, tagger, fish.age, None, position := position[kept])
         if len(tagger_shares) > 1:
             fish = replace(fish, tagger=draws.choice("tagger", fish.key, tagger_shares))
-        age = self.age(fish.batch, draws.uniform("size", fish.key))
-        return replace(
-            fish, age=age, window=self._window(fish.batch, age) if self._spread == "size_limit" else None
+        quantile = draws.uniform("size", fish.key)
+        if self.sizes.tabled.any():
+            quantile = np.where(self.sizes.tabled[fish.batch], (0.5 + position * _GOLDEN) % 1, quantile)
+        age, length = self.sizes.at(fish.batch, quantile)
+        window = self.sizes.window(fish.batch, age)
+        return self._aged(
+            replace(fish, age=age, window=window, own_length=length if self.sizes.own_lengths else None)
         )
 
     def kinds(self, tagger_shares: Floats) -> Fish:
-        """Fractional numbers of fish by batch, length, number of tags and tagger."""
-        batch, age = self.even_sample(EXPECTED_LENGTHS)
-        one_length = (self.shortest == self.longest)[batch]
-        of_length = np.where(one_length, np.arange(len(batch)) % EXPECTED_LENGTHS == 0, 1 / EXPECTED_LENGTHS)
+        """Fractional numbers of fish by batch, length or age class, number of tags and tagger."""
+        length = None
+        if self._classes is None:
+            batch, age, length, share = self.sizes.sample(EXPECTED_LENGTHS)
+            one_length = ((self.shortest == self.longest) & ~self.sizes.tabled)[batch]
+            share = np.where(one_length, np.diff(batch, prepend=-1) > 0, share)
+        else:
+            batch, age, share = self.sample(FINE_SAMPLE)
         by_tags = np.column_stack([1 - self.double_share, self.double_share])[batch]
-        count = ((self.count[batch] * of_length)[:, None] * by_tags)[..., None] * tagger_shares
+        count = ((self.count[batch] * share)[:, None] * by_tags)[..., None] * tagger_shares
         row, double, tagger = np.nonzero(count)
-        return Fish(batch[row], self.key[batch[row]], count[count > 0], double == 1, tagger, age[row])
+        fish = Fish(batch[row], self.key[batch[row]], count[count > 0], double == 1, tagger, age[row])
+        own = length[row] if length is not None and self.sizes.own_lengths else None
+        return self._aged(replace(fish, own_length=own))
 
 
 def _identities(batches: list[Batch]) -> list[str]:

@@ -1,6 +1,6 @@
 """Settings of the releases: a regular schedule, or a plan that lists each release."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, Self
 
 import numpy as np
@@ -10,8 +10,9 @@ from simtest.contracts.dates import period_label
 from simtest.contracts.settings import Settings, refusal, setting
 from simtest.units import Probability
 
-from ..arrays import shares
-from ..setting_types import Amount, DayOrMonth, Lengths, Weights, month_of
+from ..arrays import Floats, shares
+from ..setting_types import Amount, ByAge, ByLength, DayOrMonth, Lengths, Name, Sigma, Weights, month_of
+from .draws import Draws, keys_of
 
 
 class Release(Settings):
@@ -19,13 +20,29 @@ class Release(Settings):
 
     date: DayOrMonth = setting(..., "Day of release; a month stands for its first day")
     count: int = setting(..., "Fish released", ge=0)
-    region: str | None = setting(None, "Region of release")
+    region: Name | None = setting(None, "Region of release")
     lengths: Lengths | None = setting(None, "Smallest and largest length, or one length")
-    tag_type: str | None = setting(None, "Type of tag")
+    sizes: ByLength = setting({}, "Relative numbers by the fish's own length in cm, in place of lengths")
+    ages: ByAge = setting({}, "Relative numbers by age, in place of lengths")
+    tag_type: Name | None = setting(None, "Type of tag")
     second_tag_type: str | None = setting(None, "Type of the second tag, where it differs from the first")
     tags: Literal[1, 2] | None = setting(None, "Tags on every fish, in place of double_share")
     double_share: Probability | None = setting(None, "Share of the fish given two tags")
-    group: str | None = setting(None, "Name of the release group; by default from month, region and tag type")
+    group: Name | None = setting(
+        None, "Name of the release group; by default from month, region and tag type"
+    )
+    programme: Name | None = setting(None, "Tagging programme")
+    reporting: dict[Name, Probability] = setting({}, "Reporting of these tags by fleet, where it differs")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        given = [key for key in ("lengths", "sizes", "ages") if getattr(self, key)]
+        if len(given) > 1:
+            raise refusal(given[1], f"cannot be given with {given[0]}")
+        for key in ("sizes", "ages"):
+            if key in given and self.count and not any(getattr(self, key).values()):
+                raise refusal(key, "at least one number must be above zero")
+        return self
 
 
 @dataclass(frozen=True)
@@ -40,6 +57,10 @@ class Batch:
     second_tag_type: str
     double_share: float
     group: str | None
+    sizes: dict[float, float] = field(default_factory=dict)
+    ages: dict[float, float] = field(default_factory=dict)
+    programme: str | None = None
+    reporting: dict[str, float] = field(default_factory=dict)
 
 
 class Releases(Settings):
@@ -57,12 +78,20 @@ class Releases(Settings):
         "Lengths even over that range; lognormal ages of which it holds the central 95%; or ages twice as "
         "spread, of which only the fish whose own length is in that range are tagged",
     )
+    sizes: ByLength = setting({}, "Relative numbers by the fish's own length in cm, in place of lengths")
     plan: tuple[Release, ...] = setting((), "A list of releases, in place of number, first and events")
     scale: Amount = setting(1.0, "Multiplier on the number of fish, in the schedule or the plan", le=1e9)
+    catch_cv: Sigma = setting(
+        0.0,
+        "CV of the fish that a month's cruise in a region finds, about the plan's number; it tags no more than that",
+    )
+    failure: Probability | dict[str, Probability] = setting(
+        0.0, "Chance that such a cruise tags nothing, as one number or a table by region"
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        for key in ("regions", "tag_types"):
+        for key in ("regions", "tag_types", "sizes"):
             if getattr(self, key) and not any(getattr(self, key).values()):
                 raise refusal(key, "at least one weight must be above zero")
         if self.first[8:] > "28":
@@ -107,14 +136,31 @@ class Releases(Settings):
                 second_tag_type=row.second_tag_type or self.second_tag_type or tag_type,
                 double_share=self._double_share(row),
                 group=row.group,
+                sizes=_filled(row.sizes if row.lengths or row.sizes or row.ages else self.sizes),
+                ages=_filled(row.ages),
+                programme=row.programme,
+                reporting=row.reporting,
             )
             for (row, region, tag_type, _), count in zip(cells, np.diff(running, prepend=0), strict=True)
         ]
+
+    def achieved(self, batches: list[Batch], draws: Draws) -> Floats | None:
+        """The share of each batch that is tagged, if cruises are uncertain. All plans share a cruise's luck."""
+        if not (self.catch_cv or self.failure):
+            return None
+        keys, failure = keys_of(f"{batch.date[:7]}/{batch.region}" for batch in batches), self.failure
+        chance = [failure.get(batch.region, 0) for batch in batches] if isinstance(failure, dict) else failure
+        found = np.exp(np.log1p(self.catch_cv**2) ** 0.5 * draws.normal("cruise's catch", keys))
+        return np.minimum(found, 1) * (draws.uniform("cruise's failure", keys) > chance)
 
     def _double_share(self, row: Release) -> float:
         if row.tags:
             return row.tags - 1.0
         return self.double_share if row.double_share is None else row.double_share
+
+
+def _filled(table: dict[float, float]) -> dict[float, float]:
+    return table if any(table.values()) else {}
 
 
 def _split(chosen: str | None, weights: dict[str, float]) -> list[tuple[str, float]]:

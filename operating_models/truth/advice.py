@@ -33,15 +33,16 @@ class Advice:
 
     @cached_property
     def _recent_F(self) -> Floats:
-        """[month of year, region, fleet], the same in every month."""
-        F = self._replicate.fishing.F[-RECENT_MONTHS:].mean(axis=0)
+        """[month of year, region, gear], the same in every month."""
+        F = self._replicate.F[-RECENT_MONTHS:].mean(axis=0)
         return np.broadcast_to(F, (12, *F.shape))
 
     def _settled(self, multiplier: float) -> tuple[float, float]:
         """Equilibrium under a multiple of recent F: yearly catch, and spawners in the season the study ends."""
         dynamics, F = self._ocean.fine_dynamics, multiplier * self._recent_F
         numbers, end = dynamics.equilibrium(F), int(self._ocean.calendar.numbers[-1] + 1) % 12
-        vulnerable = [dynamics.vulnerable(dynamics.present(numbers[m], F[m], m), m) for m in range(12)]
+        fished = [dynamics.at_month_start(numbers[m], m) for m in range(12)]
+        vulnerable = [dynamics.vulnerable(dynamics.present(fished[m], F[m], m), m) for m in range(12)]
         return float((F / 12 * vulnerable).sum()), float(dynamics.spawning_biomass(numbers[end], end))
 
     @cached_property
@@ -74,7 +75,7 @@ class Advice:
 def _per_recruit(replicate: Replicate, recruit: float, multiplier: float, entry: float) -> float:
     ocean, growth = replicate.ocean, replicate.settings.growth
     at_age = ocean.fine_dynamics.at_age
-    if recruit >= growth.Linf:
+    if recruit >= growth.largest:
         return math.nan
     # The stock's F on an age class: that of each place, weighted by the fish that were in it.
     months = slice(ocean.programme.first_month, None)
@@ -83,14 +84,14 @@ def _per_recruit(replicate: Replicate, recruit: float, multiplier: float, entry:
     spread = np.where(
         total > 0, present / np.where(total > 0, total, 1), ocean.dynamics.entry.sum(axis=1)[:, None]
     )
-    F = np.einsum("trf,tra->fa", replicate.fishing.F[months], spread[:, : len(ocean.regions)]) / len(present)
+    F = np.einsum("trf,tra->fa", replicate.F[months], spread[:, : len(ocean.regions)]) / len(present)
     loss, gain = (
         multiplier * at_age.through_life(F * by_fleet).sum(axis=0)
         for by_fleet in (at_age.selectivity, at_age.selected_weight)
     )
 
     first = max(float(growth.age(recruit)), 0.0)
-    fished_from = math.inf if entry >= growth.Linf else float(growth.age(max(entry, recruit)))
+    fished_from = math.inf if entry >= growth.largest else float(growth.age(max(entry, recruit)))
     edges = np.unique([*at_age.edges, first, min(max(fished_from, 0), at_age.edges[-1])])
     edges = edges[edges >= first]
     years, middle = np.diff(edges), (edges[:-1] + edges[1:]) / 2

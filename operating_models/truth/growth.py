@@ -18,12 +18,13 @@ def quantities(replicate: Replicate) -> Quantities:
     release, recapture = observation.release, observation.recapture
     one_cv = release.cv == recapture.cv and not (release.sd or recapture.sd)
     return {
-        "Linf": growth.Linf,
+        "Linf": math.nan if growth.curve == "table" else growth.Linf,
         "K": growth.K if von_bertalanffy else math.nan,
         "richards_shape": {"richards": growth.shape, "von_bertalanffy": 0.0}.get(growth.curve, math.nan),
         "rmax": growth.rmax if growth.curve == "cessation" else math.nan,
         "growth_rate": lambda: _growth_rate(growth),
-        "length_cv": growth.cv,
+        # A table of sizes gives each fish its length at release, and only its growth varies.
+        "length_cv": math.nan if replicate.ocean.programme.sizes.own_lengths else growth.cv,
         "measurement_cv": release.cv if one_cv else math.nan,
     }
 
@@ -31,7 +32,7 @@ def quantities(replicate: Replicate) -> Quantities:
 def _growth_rate(growth: Growth) -> Curve:
     def value(text: str) -> float:
         length = number(text)
-        return float(growth.rate(length)) if 0 < length <= growth.Linf else math.nan
+        return float(growth.rate(length)) if 0 < length <= growth.largest else math.nan
 
-    lengths = np.arange(10 * math.ceil(growth.length(0) / 10), growth.Linf, 10)
+    lengths = np.arange(10 * math.ceil(growth.length(0) / 10), growth.largest, 10)
     return Curve(value, [label(length) for length in lengths])

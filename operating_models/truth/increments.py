@@ -34,7 +34,7 @@ def quantities(replicate: Replicate) -> Quantities:
 
 
 def _annual_growth(growth: Growth, length: float) -> float:
-    return float(growth.length(growth.age(length) + 1)) - length if 0 < length < growth.Linf else math.nan
+    return float(growth.length(growth.age(length) + 1)) - length if 0 < length < growth.largest else math.nan
 
 
 def _calibration(replicate: Replicate) -> tuple[float, float]:

@@ -22,12 +22,17 @@ def quantities(replicate: Replicate) -> Quantities:
         "F_median": lambda: rates.lognormal.get("median", math.nan),
         "F_sigma": lambda: {key: value for key, value in rates.lognormal.items() if key != "median"},
         "catchability": rates.catchability,
-        "mixing_multiplier": lambda: dict(
-            zip(replicate.ocean.programme.groups, replicate.multipliers.tolist(), strict=True)
-        ),
+        "mixing_multiplier": lambda: _mixing_multipliers(replicate),
         "M": rates.M_curve,
         "Z": lambda: rates.F_mean()[""] + rates.M,
     }
+
+
+def _mixing_multipliers(replicate: Replicate) -> dict[str, float]:
+    """A group whose multipliers are stated by step and fleet has no one value."""
+    values = (replicate.multipliers * replicate.exposure.lasting).tolist()
+    groups = zip(replicate.ocean.programme.groups, values, strict=True)
+    return {name: value for name, value in groups if not replicate.settings.mixing.stated(name)}
 
 
 class TaggedSizes:
@@ -42,27 +47,26 @@ class TaggedSizes:
 
     @cached_property
     def _selectivity(self) -> Floats:
-        """[fleet]"""
+        """[gear]"""
         return self._ocean.tagged_selectivity.sum(axis=1)
 
     @cached_property
     def _weight(self) -> Floats:
         """What a fleet's full F in a region adds to the stock's [month, region, fleet]."""
-        ocean = self._ocean
+        ocean, months = self._ocean, self._ocean.calendar.numbers
         if len(ocean.regions) == 1:
-            return self._selectivity
+            return self._selectivity[ocean.gears.in_use(months)][:, None]
         numbers = self._replicate.population.present[:, :, : len(ocean.regions)].mean(axis=1)
         total = numbers.sum(axis=1, keepdims=True)
         # An age class with no fish in it, as when recruitment is seasonal, is spread as recruits are.
         spread = np.where(total > 0, numbers / np.where(total > 0, total, 1), ocean.areas[:, None])
-        return spread @ ocean.tagged_selectivity.T
+        return ocean.gears.picked(spread @ ocean.tagged_selectivity.T, months)
 
     @cached_property
     def F(self) -> dict[str, Floats]:
         """Monthly F of the stock, named "", and of each region."""
-        F = self._replicate.fishing.F
-        by_region = dict(zip(self._ocean.regions, (F @ self._selectivity).T, strict=True))
-        return {"": (F * self._weight).sum(axis=(1, 2))} | by_region
+        by_region = dict(zip(self._ocean.regions, (self._replicate.F @ self._selectivity).T, strict=True))
+        return {"": (self._replicate.fishing.F * self._weight).sum(axis=(1, 2))} | by_region
 
     def F_mean(self) -> dict[str, float]:
         return {name: float(F[self._tagging_period].mean()) for name, F in self.F.items()}
@@ -88,7 +92,14 @@ class TaggedSizes:
         ocean = self._ocean
         fleet, planned = next(iter(ocean.settings.fleets.values())), ocean.patterns[0]
         erratic = any(vessels.sigma or vessels.idle for vessels in fleet.vessel_classes.values())
-        if len(ocean.fleets) > 1 or len(ocean.regions) > 1 or fleet.hyperstability or erratic:
+        if (
+            len(ocean.fleets) > 1
+            or len(ocean.regions) > 1
+            or fleet.hyperstability
+            or erratic
+            or fleet.F
+            or fleet.selectivity_from
+        ):
             return {}
         F = planned.F[:, 0] * self._selectivity[0]
         months = np.flatnonzero((F > 0) & (np.arange(len(F)) >= self._tagging_period.start))
@@ -119,7 +130,9 @@ class TaggedSizes:
             if math.isnan(age) or (sex and sex not in SEXES):
                 return math.nan
             if sex:
-                return settings.mortality.at(age, settings.growth)[SEXES.index(sex)]
+                return settings.mortality.at(self._ocean.at_age.held(np.array(age)), settings.growth)[
+                    SEXES.index(sex)
+                ]
             return float(self._ocean.M_of_both_sexes(np.array(age)))
 
         ages = np.arange(0, settings.stock.max_age + 0.125, 0.25)

@@ -20,7 +20,10 @@ def quantities(replicate: Replicate) -> Quantities:
 
 
 def _movement(replicate: Replicate) -> Curve:
-    """Averaged over the month of the year in which a fish sets out, and over the tagged ages."""
+    """Averaged over the month of the year in which a fish sets out, and over the tagged ages.
+
+    Over whole steps, fish that move once a step set out as one begins.
+    """
     ocean = replicate.ocean
     regions = list(enumerate(ocean.regions))
     moves, (ages, weights) = ocean.moves, ocean.tagged
@@ -28,14 +31,17 @@ def _movement(replicate: Replicate) -> Curve:
 
     @cache
     def after(months: int) -> Floats:
-        if len(moves.monthly) == 1:
-            return np.linalg.matrix_power(moves.monthly[0], months)
+        if moves.steady:
+            return np.linalg.matrix_power(moves.in_month(np.array(0), np.array(0.0)), months)
         # Fish of one month of age share their regimes.
         of_age = np.bincount((12 * ages).round().astype(np.int64), weights)
-        age, first = np.flatnonzero(of_age), np.arange(12)[:, None]
-        chances = np.tile(np.eye(len(regions)), (12, len(age), 1, 1))
+        step = ocean.calendar.step
+        first = np.arange(0, 12, step if moves.by_step and months % step == 0 else 1)[:, None]
+        age = np.flatnonzero(of_age)
+        setting_out = age + first % step * ocean.at_age.stepwise
+        chances = np.tile(np.eye(len(regions)), (len(first), len(age), 1, 1))
         for month in range(months):
-            chances = chances @ moves.monthly[moves.regime(first + month, (age + month + 0.5) / 12)]
+            chances = chances @ moves.in_month(first + month, (setting_out + month + 0.5) / 12)
         return np.tensordot(of_age[age], chances.mean(axis=0), 1)
 
     def value(text: str) -> float:

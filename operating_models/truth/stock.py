@@ -46,4 +46,4 @@ def _spawning_biomass(replicate: Replicate) -> dict[str, float]:
 def _recruitment(replicate: Replicate) -> dict[str, float]:
     years = {year: replicate.population.recruits[t : t + 12] for year, t in _januaries(replicate).items()}
     whole = {year: float(recruits.sum()) for year, recruits in years.items() if len(recruits) == 12}
-    return {"": replicate.settings.recruitment.unfished} | whole
+    return {"": float(replicate.ocean.dynamics.recruits.sum())} | whole

@@ -1,6 +1,6 @@
 """True tag loss and reporting."""
 
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -43,20 +43,39 @@ def over_releases(replicate: Replicate, values: Floats, per_tag: bool) -> dict[s
 
 def reporting(replicate: Replicate) -> dict[str, float]:
     """The stated rate where there is only one; otherwise the mean chance among the fish that were caught."""
-    ocean, rates = replicate.ocean, replicate.ocean.reporting
-    fleet, tag_type = np.indices(rates.shape)
-    released = (_type_shares(replicate, per_tag=True) > 0)[tag_type]
+    ocean, programme = replicate.ocean, replicate.ocean.programme
+    batch, fleet, tag_type = np.indices((len(programme.weight), *ocean.reporting.shape), sparse=True)
+    rates = ocean.reporting_of(batch, fleet, tag_type)
+    second = (programme.double_share > 0)[batch] & (programme.second_tag_type[batch] == tag_type)
+    released = (programme.weight > 0)[batch] & ((programme.tag_type[batch] == tag_type) | second)
+    # A type that is not released still has its stated rate.
+    of_type = released | ~released.any(axis=0)
     cells = {"": released}
     for f, name in enumerate(ocean.fleets):
         cells[name] = released & (fleet == f)
-        cells |= {label(name, kind): (fleet == f) & (tag_type == t) for t, kind in enumerate(ocean.tag_types)}
+        for p, other in enumerate(programme.programmes):
+            cells[label(name, other)] = cells[name] & (programme.programme[batch] == p)
+        for t, kind in enumerate(ocean.tag_types):
+            cells[label(name, kind)] = of_type & (fleet == f) & (tag_type == t)
+
+    @cache
+    def caught() -> tuple[Floats, Floats]:
+        """The fish caught in each cell, and those of them that are expected to be reported."""
+        captures = replicate.captures
+        index = replicate.fish.batch[captures.fish], captures.fleet, replicate.tag_type_found
+        cell = np.ravel_multi_index(index, rates.shape)
+        fish, reported = (
+            np.bincount(cell, captures.count * chance, rates.size).astype(float).reshape(rates.shape)
+            for chance in (1, replicate.reporting)
+        )
+        return fish, reported
 
     truth = {}
-    for name, chosen in cells.items():
+    for name, mask in cells.items():
+        if not (chosen := np.broadcast_to(mask, rates.shape)).any():
+            continue
         if np.ptp(rates[chosen]) == 0 and not replicate.settings.reporting_effects.active:
             truth[name] = float(rates[chosen][0])
-        elif (caught := chosen[replicate.captures.fleet, replicate.tag_type_found]).any():
-            truth[name] = float(
-                np.average(replicate.reporting[caught], weights=replicate.captures.count[caught])
-            )
+        elif fish := caught()[0][chosen].sum():
+            truth[name] = float(caught()[1][chosen].sum() / fish)
     return truth
