@@ -21,5 +21,6 @@ from .fitting.decorator import estimator as estimator
 from .planning import design as design
 from .results import open_results as open_results
 from .results import summarise as summarise
+from .runner import merge as merge
 from .runner import run as run
 from .study.simulation import simulate as simulate

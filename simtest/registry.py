@@ -55,12 +55,12 @@ Reference = str | UserCode | Estimator | Callable[..., Any]
 
 def names(group: str) -> list[str]:
     """The installed estimators or operating models."""
-    return sorted(_entry_points(group))
+    return sorted(installed_as(group))
 
 
 def built_in(name: str) -> tuple[Path, str]:
     """The file that defines one of simtest's own estimators, and its function's name."""
-    points = _entry_points(ESTIMATORS)
+    points = installed_as(ESTIMATORS)
     own = sorted(each for each in points if points[each].module.startswith("simtest.builtin."))
     if name not in own:
         raise InputError(f"no built-in estimator is named {name!r}; {suggest(name, own)}")
@@ -112,13 +112,14 @@ def _find(use: Reference, group: str, kind: str) -> Any:
         return use.load()
     if isinstance(use, Estimator) or callable(use):
         return use
-    if use not in _entry_points(group):
+    if use not in installed_as(group):
         raise InputError(f"no {kind} is named {use!r}; {suggest(use, names(group))}")
-    return _entry_points(group)[use].load()
+    return installed_as(group)[use].load()
 
 
 @cache
-def _entry_points(group: str) -> dict[str, EntryPoint]:
+def installed_as(group: str) -> dict[str, EntryPoint]:
+    """The entry points of a group, by name."""
     return {point.name: point for point in entry_points(group=group)}
 
 

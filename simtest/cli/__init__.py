@@ -16,6 +16,7 @@ from simtest.cli import (
     fit,
     fit_comparison,
     listing,
+    merge,
     new,
     replay,
     report,
@@ -43,15 +44,16 @@ app.command()(simulate.simulate)
 app.command("list")(listing.listing)
 app.command()(describe.describe)
 app.command()(report.report)
+app.command(short_help="Join runs that were made in parts.")(merge.merge)
 app.command(short_help="Rebuild one replicate, and show why a fit failed.")(replay.replay)
 app.command()(new.new)
 
 
 def _show_version(asked: bool) -> None:
     if asked:
-        from importlib.metadata import version
+        from simtest.runner.provenance.installed import installed
 
-        print(f"simtest {version('tuna-simtest')}")
+        print(f"simtest {installed().simtest}")
         raise typer.Exit
 
 

@@ -16,6 +16,13 @@ if TYPE_CHECKING:
 
 Workers = Annotated[int | None, typer.Option(metavar="W", help="Local processes; one per core.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this dask cluster.")]
+Refit = Annotated[
+    bool,
+    typer.Option("--refit", help="Make again the saved fits of other software, or of a changed scenario."),
+]
+Mix = Annotated[
+    bool, typer.Option("--mix", help="Allow fits of different software in one table, and say so.")
+]
 
 
 @contextmanager
@@ -27,8 +34,7 @@ def stoppable_cluster(workers: int | None, scheduler: str | None) -> Iterator["C
     stops = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGBREAK") if hasattr(signal, name)]
     handlers = {stop: signal.signal(stop, signal.default_int_handler) for stop in stops}
     try:
-        with warnings.catch_warnings(), Cluster(workers, scheduler) as cluster:
-            warnings.showwarning = _show_warning
+        with notes(), Cluster(workers, scheduler) as cluster:
             yield cluster
     except KeyboardInterrupt:
         print("Stopped. Finished batches are saved; run the same command again to resume.", file=sys.stderr)
@@ -36,6 +42,14 @@ def stoppable_cluster(workers: int | None, scheduler: str | None) -> Iterator["C
     finally:
         for stop, handler in handlers.items():
             signal.signal(stop, handler)
+
+
+@contextmanager
+def notes() -> Iterator[None]:
+    """Print warnings as notes."""
+    with warnings.catch_warnings():
+        warnings.showwarning = _show_warning
+        yield
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from simtest.cli.terminal import heading, print_table, printable, say
+from simtest.commands import command_line
 from simtest.contracts.errors import InputError, suggest
 
 if TYPE_CHECKING:
@@ -35,20 +36,24 @@ def replay(
 
     This runs the Python files that are saved with the run.
     """
+    from simtest.contracts.numbers import listed
     from simtest.contracts.streams import Streams
     from simtest.files import write_csv, write_data
-    from simtest.runner.folder import read_manifest
-    from simtest.runner.replay import fatal_fits, prepared, trace_the_end
+    from simtest.runner.folder import opened
+    from simtest.runner.replay import fatal_fits, prepared, since_changed, trace_the_end
     from simtest.study.resolved import difference, rebuild, resolve
 
-    saved = read_manifest(folder)["experiment"]
+    run = opened(folder)
+    saved = run.ledger.experiment
     experiment = rebuild(saved)
     position = _position(experiment, scenario)
-    if not 0 <= replicate < experiment.replicates:
-        raise InputError(f"--replicate {replicate}: {folder} has replicates 0 to {experiment.replicates - 1}")
+    if not 0 <= replicate < run.replicates:
+        raise InputError(f"--replicate {replicate}: {folder} has replicates 0 to {run.replicates - 1}")
     trial = prepared(experiment, position, estimator)
     if difference(saved, resolve(experiment)):
         say("Default settings have changed since this run, so the replay may differ from it.")
+    if changed := since_changed(run, position):
+        say(f"Since this run, {listed(changed)} changed, so the replay may differ from it.")
     streams = Streams(experiment.seed, replicate)
     try:
         data, truth = trial.simulate(streams)
@@ -63,14 +68,15 @@ def replay(
         write_data(data, where, overwrite=out is None)
     write_csv(true_values, where / "truth.csv")
     say(f"Scenario {trial.scenario.name}, replicate {replicate}. Its data are in {where}")
-    lost = fatal_fits(folder, position, replicate)
+    lost = fatal_fits(run, position, replicate)
     if lost.pop(estimator or "", None):
         trace_the_end()
     fits = trial.fit(data, truth, streams, lost, lambda label: None)
     for label, fit in fits.items():
         _show(label, fit, truth)
         if label in lost:
-            say(f"Not tried again. To watch it, add --estimator {label!r}; Ctrl-C then shows where it is.")
+            flag = command_line(["--estimator", label])
+            say(f"Not tried again. To watch it, add {flag}; Ctrl-C then shows where it is.")
     if any(fit.status != "ok" for fit in fits.values()):
         raise typer.Exit(1)
 

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from simtest.cli.cluster import notes
 from simtest.cli.options import FORMATS, Format
 from simtest.cli.terminal import say
 
@@ -15,20 +16,27 @@ def report(
         Format | None, typer.Option(metavar=FORMATS, help="Save every figure too, in DIR/figures.")
     ] = None,
 ) -> None:
-    """Print a run's summary, and write its report again."""
+    """Print a run's summary, and write it and the report again. A run that has not ended gets partial ones."""
     from simtest.cli.study_table import print_study
     from simtest.contracts.numbers import counted
     from simtest.plots.style import save
-    from simtest.report.contents import write_study
     from simtest.report.figures import all_figures
     from simtest.results import open_results
     from simtest.review.pairs import pairs
-    from simtest.review.study import Study
+    from simtest.runner.outputs import is_unfinished, save_so_far, save_study
 
-    with open_results(folder) as results:
-        folder = folder if folder.is_dir() else folder.parent
-        study = Study.of(results)
-        write_study(study, folder / "report.html")
+    with notes():
+        if is_unfinished(folder):
+            study, folder = save_so_far(folder)
+        elif folder.is_dir():
+            study = save_study(open_results(folder), folder)
+        else:  # perhaps a selection, whose summary is not the folder's
+            from simtest.report.contents import write_study
+            from simtest.review.study import Study
+
+            study, folder = Study.of(open_results(folder)), folder.parent
+            write_study(study, folder / "report.html")
+    with study.results:
         print_study(study)
         say()
         say(f"Wrote {folder / 'report.html'}")

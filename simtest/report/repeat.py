@@ -48,6 +48,9 @@ def files_to_repeat(recorded: str) -> dict[str, str]:
         files = {EXPERIMENT: tomli_w.dumps(table)}
     except TypeError:  # a setting of None, from Python, which TOML cannot write
         files = {"experiment.json": json.dumps(table, indent=2)}
+    files |= {
+        name: text for file in resolved["files"].values() for name, text in file.get("beside", {}).items()
+    }
     return files | {names[key]: file["text"] for key, file in resolved["files"].items()}
 
 

@@ -37,11 +37,11 @@ def block_width(replicates: int, targets: int) -> int:
     return max(1, min(targets, BLOCK // max(replicates, 1)))
 
 
-def check_format(found: Any, path: str | PathLike[str]) -> None:
+def check_format(found: Any, path: str | PathLike[str], newest: int = FORMAT_VERSION) -> None:
     if not str(found).isdigit():
         raise InputError(f"{path}: this is not a file of simtest's, since it has no format version")
-    if int(found) > FORMAT_VERSION:
+    if int(found) > newest:
         raise InputError(
-            f"{path}: saved in format {found} by a newer simtest, and this one reads up to {FORMAT_VERSION}; "
+            f"{path}: saved in format {found} by a newer simtest, and this one reads up to {newest}; "
             "upgrade tuna-simtest to open it"
         )

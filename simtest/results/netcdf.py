@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -19,6 +20,9 @@ from simtest.files.safe import replacing
 from simtest.results.layout import BLOCK, DIMS, FLOATS, STATUS_WORDS, TEXTS, block_width, check_format
 
 IN_MEMORY = 20_000_000  # cells, of 77 bytes each; more than these stay on disk
+UNFINISHED = (
+    "unfinished.json"  # is in a run's folder until all the fits that were asked for are in its results
+)
 _LETTERS = np.array(STATUS_WORDS, "S").view("S1").reshape(len(STATUS_WORDS), -1)
 
 
@@ -134,7 +138,12 @@ def open_results(source: str | os.PathLike[str]) -> xr.Dataset:
     if not path.is_file():
         unfinished = (path.parent / "run.json").is_file() and path.name == "results.nc"
         raise InputError(
-            f"{path}: " + ("the run has not finished; run it again" if unfinished else "no such file")
+            f"{path}: "
+            + (
+                "the run has not finished; run it again, or have `simtest report` gather what is done"
+                if unfinished
+                else "no such file"
+            )
         )
     name = readable(path)
     try:
@@ -146,6 +155,8 @@ def open_results(source: str | os.PathLike[str]) -> xr.Dataset:
         check_format(stored.attrs.get("format_version"), path)
         if "estimate" not in stored:
             raise InputError(f"{path}: holds no estimates; open results.nc")
+        if (path.parent / UNFINISHED).exists() and "partial" not in stored.attrs:
+            warnings.warn(f"{path} is from before a run that has not finished", stacklevel=2)
         if "message_id" in stored and stored["estimate"].size > IN_MEMORY:
             return _on_disk(stored)
     except BaseException:

@@ -1,5 +1,5 @@
 """Run experiments on dask. Nothing heavy is imported here, so that workers can start first."""
 
-from simtest.runner.api import run
+from simtest.runner.api import merge, run
 
-__all__ = ["run"]
+__all__ = ["merge", "run"]

@@ -8,8 +8,7 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext, suppress
-from functools import lru_cache
-from importlib.metadata import entry_points, version
+from importlib.metadata import entry_points
 from typing import TYPE_CHECKING, Any, BinaryIO
 
 from simtest.runner import processes
@@ -17,7 +16,7 @@ from simtest.runner.fitter import Job
 from simtest.runner.starting import importing
 
 if TYPE_CHECKING:
-    from simtest.study.replicate import Trial
+    from simtest.runner.bench import Bench
 
 MOST_ROWS = 50_000  # in a batch, which bounds the memory that it takes on its way
 
@@ -42,11 +41,13 @@ def main() -> None:
             os._exit(0)
 
     with importing():  # while the first job is still being checked
-        import simtest.study.replicate  # noqa: F401
+        from simtest.runner.bench import Bench
+
+        bench = Bench()
 
     compiling = _Compiling(send)
     while True:
-        _work(jobs.get(), send, compiling)
+        _work(jobs.get(), send, compiling, bench)
 
 
 def _listen(requests: BinaryIO, jobs: queue.SimpleQueue[Job]) -> None:
@@ -78,16 +79,6 @@ class _Compiling:
                 self._send("compiling", bool(self._depth))
 
 
-@lru_cache(maxsize=64)
-def _trial(recipe: bytes) -> "Trial":
-    from simtest.study.replicate import Trial
-
-    wanted, arguments = pickle.loads(recipe)
-    if (found := version("tuna-simtest")) != wanted:
-        raise ImportError(f"it has simtest {found}, and the run was started with {wanted}")
-    return Trial(*pickle.loads(arguments))
-
-
 def _preload(names: Sequence[tuple[str, str]]) -> None:
     """Import what is installed under these names. Faults are for the experiment's own check to report."""
     with importing():
@@ -97,16 +88,15 @@ def _preload(names: Sequence[tuple[str, str]]) -> None:
                     point.load()
 
 
-def _work(job: Job, send: Send, compiling: _Compiling) -> None:
-    from simtest.contracts.streams import Streams
+def _work(job: Job, send: Send, compiling: _Compiling, bench: "Bench") -> None:
     from simtest.fitting.apply import failed_fit
 
     if job.names:
         _preload(job.names)
         return
     try:
-        with nullcontext() if _trial.cache_info().currsize else importing():
-            trial = _trial(job.recipe)
+        with nullcontext() if bench.used else importing():
+            task = bench.task(job.recipe)
     except Exception as error:
         if job.replicates:
             send("unloadable", failed_fit(error).message)
@@ -114,20 +104,20 @@ def _work(job: Job, send: Send, compiling: _Compiling) -> None:
     if not job.replicates:  # sent only to have the imports done early
         return
     compiling.watch()
-    send("loaded", None)
-    start, rows = time.monotonic(), 0
+    send("loaded", bench.installed.versions)
+    start, rows, read = time.monotonic(), 0, None
     for replicate in job.replicates:
-        streams, lost = Streams(trial.seed, replicate), job.lost.get(replicate, {})
         try:
-            data, truth = trial.simulate(streams)
-            fits = trial.fit(data, truth, streams, lost, lambda label: send("fitting", label))
-            send("fitting", None)
-            record = trial.record(fits, truth)
+            record = task.record(
+                replicate, job.known.get(replicate, {}), lambda label: send("fitting", label)
+            )
         except (Exception, SystemExit) as error:
-            send("model failed", trial.fault(error))
+            send("model failed", task.trial.fault(error))
             return
-        send("record", tuple(record))
-        rows += len(record.rows) + len(record.outcomes) + len(record.truth)
+        if read != (read := task.read()):
+            send("read", read)
+        send("record", record)
+        rows += sum(map(len, record[:3]))
         if time.monotonic() - start > job.seconds or rows > MOST_ROWS:
             break
     send("end", None)

@@ -3,10 +3,12 @@
 import logging
 import uuid
 from contextlib import ExitStack, suppress
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 from simtest.contracts.errors import InputError
 from simtest.runner import fitter
+from simtest.runner.provenance.installed import Installed, installed
 
 if TYPE_CHECKING:
     from distributed import Client, Future
@@ -44,15 +46,30 @@ class Cluster:
 
                 self._workers = CPU_COUNT
             fitter.start(self._run, min(self._workers, _EARLY))
+            _ = self.installed
         return self
 
     def __exit__(self, *_: object) -> None:
         with self._opened:
-            fitter.release(self._run)
-            if self._client is not None and self._scheduler is not None:
-                # Children on a worker that cannot be reached end when they have been idle for a while.
-                with suppress(Exception):
-                    self._client.run(fitter.release, self._run, on_error="ignore", callback_timeout=3)
+            self._release()
+
+    def renew(self) -> None:
+        """Have new children do what follows, since those that have worked may hold what a file used to say."""
+        if self._client is not None:
+            self._release()
+            self._run = uuid.uuid4().hex
+
+    def _release(self) -> None:
+        fitter.release(self._run)
+        if self._client is not None and self._scheduler is not None:
+            # Children on a worker that cannot be reached end when they have been idle for a while.
+            with suppress(Exception):
+                self._client.run(fitter.release, self._run, on_error="ignore", callback_timeout=3)
+
+    @cached_property
+    def installed(self) -> Installed:
+        """As it was when the children started, since they go on with the code that they loaded then."""
+        return installed()
 
     def warm_up(self, recipe: bytes) -> None:
         fitter.warm_up(self._run, fitter.Job(recipe))

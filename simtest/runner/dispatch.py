@@ -1,87 +1,49 @@
 """Hand the missing replicates to the cluster, and save each batch as it comes back."""
 
-import inspect
 import math
-import pickle
 import queue
-import sys
-import sysconfig
 import time
 from collections import deque
-from collections.abc import Callable, Sequence
-from functools import cache, lru_cache
-from importlib.metadata import entry_points, version
-from typing import Any
-
-import cloudpickle
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any, cast
 
 from simtest.contracts.errors import InputError
-from simtest.registry import ESTIMATORS, OPERATING_MODELS
+from simtest.contracts.numbers import listed
 from simtest.runner.cluster import Cluster
 from simtest.runner.fitter import Done, Job
-from simtest.runner.folder import RunFolder
+from simtest.runner.folder import RunFolder, Work
+from simtest.runner.progress import Progress
+from simtest.runner.provenance.installed import differences
+from simtest.runner.recipes import Recipe
 from simtest.study.experiment import Experiment
 
 # A batch takes a thirtieth of the time so far, within these seconds. That is all that a kill can cost.
 BATCH_SECONDS = 1.0, 30.0
 _MOST_LOSSES = 10  # jobs lost with their workers, since one last came back
-
-Progress = Callable[[int, int, int], None]  # replicates done, replicates in all, threads
-
-
-def recipe(experiment: Experiment, scenario: int) -> bytes:
-    """All that a worker needs for one scenario. It needs none of the user's files."""
-    chosen = experiment.scenarios[scenario]
-    methods = experiment.methods_in(chosen)
-    uses = [chosen.preset, *(method.use for method in methods)]
-    functions = [getattr(use, "function", use) for use in uses if callable(use)]
-    modules = {module for module in map(inspect.getmodule, functions) if _is_users(module)}
-    modules -= {sys.modules.get(name) for name in cloudpickle.list_registry_pickle_by_value()}
-    for module in modules:
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        return pickle.dumps((_version(), cloudpickle.dumps((chosen, methods, experiment.seed))))
-    except (pickle.PicklingError, TypeError) as error:
-        raise InputError(f"{experiment.name}: cannot be sent to the workers ({error})") from None
-    finally:
-        for module in modules:
-            cloudpickle.unregister_pickle_by_value(module)
-
-
-@cache
-def _version() -> str:
-    return version("tuna-simtest")
-
-
-@cache
-def _is_users(module: Any) -> bool:
-    points = [point for group in (ESTIMATORS, OPERATING_MODELS) for point in entry_points(group=group)]
-    installed = {"simtest", *(point.module.partition(".")[0] for point in points)}
-    libraries = tuple(sysconfig.get_path(kind) for kind in ("purelib", "stdlib"))
-    file = getattr(module, "__file__", None)
-    return (
-        bool(file and not file.startswith(libraries)) and module.__name__.partition(".")[0] not in installed
-    )
+_MOST_CHAINED = 200  # replicates in a job that carries saved fits
 
 
 def complete(
     experiment: Experiment,
-    scenarios: Sequence[int],
-    replicates: int,
+    work: Sequence[Work],
+    total: int,
     folder: RunFolder,
     cluster: Cluster,
     progress: Progress,
+    mix: bool = False,
 ) -> None:
-    """Run and save whichever of the first `replicates` of these scenarios the folder lacks."""
-    todo = deque((scenario, gap) for scenario in scenarios for gap in folder.missing(scenario, replicates))
-    if not todo:
+    """Make and save these fits, which are what `total` replicates lack. `mix` lets workers have other libraries."""
+    if not work:
         return
-    recipes = lru_cache(maxsize=64)(lambda scenario: recipe(experiment, scenario))
-    cluster.warm_up(recipes(todo[0][0]))
+    here, todo = cluster.installed, deque(work)
+    recipes = lru_cache(maxsize=64)(
+        lambda scenario, labels: Recipe(experiment, scenario, labels, here.simtest)
+    )
+    cluster.warm_up(recipes(*todo[0][:2]).sent)
     threads, counted = cluster.threads(), time.monotonic()
-    folder.begin(replicates)
-    total, left = len(scenarios) * replicates, sum(len(gap) for _, gap in todo)
-    running: dict[Any, tuple[int, range]] = {}
+    left = sum(len(each.span) for each in todo)
+    running: dict[Any, Work] = {}
     finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
     start, losses = time.monotonic(), 0
     try:
@@ -93,26 +55,39 @@ def complete(
             slots = 2 * max(threads, 1)
             seconds = min(max((time.monotonic() - start) / 30, BATCH_SECONDS[0]), BATCH_SECONDS[1])
             while todo and len(running) < slots:
-                scenario, gap = todo.popleft()
-                size = math.ceil(left / (2 * slots))
-                if gap[size:]:
-                    todo.appendleft((scenario, gap[size:]))
-                future = cluster.submit(Job(recipes(scenario), gap[:size], seconds, experiment.timeout))
-                running[future] = scenario, gap[:size]
+                whole = todo.popleft()
+                recipe, size = recipes(whole.scenario, whole.labels), math.ceil(left / (2 * slots))
+                part = whole._replace(span=whole.span[: min(size, _MOST_CHAINED) if recipe.sources else size])
+                if rest := whole.span[len(part.span) :]:
+                    todo.appendleft(whole._replace(span=rest))
+                future = cluster.submit(
+                    Job(recipe.sent, part.span, seconds, experiment.timeout, recipe.known(folder, part))
+                )
+                running[future] = part
                 future.add_done_callback(finished.put)
             try:
                 future = finished.get(timeout=0.5)
             except queue.Empty:
                 continue
-            scenario, span = running.pop(future)
+            part = running.pop(future)
             done = _result(future)
             losses = 0 if done.size else losses + 1
             if done.size:
-                folder.save(scenario, span[: done.size], done.batch)
+                if not mix and (unlike := differences(done.versions, here.versions)):
+                    words = listed(
+                        f"{name} {there}, where this machine has {own}" for name, there, own in unlike
+                    )
+                    raise InputError(
+                        f"a worker has {words}; make them alike, or allow it with --mix (mix=True)"
+                    )
+                if (origin := folder.origin(part, done.versions)) is None:
+                    folder.expect([part, *work], done.versions)
+                    origin = cast(int, folder.origin(part, done.versions))
+                folder.save(origin, part.span[: done.size], done)
                 left -= done.size
-            if rest := span[done.size :]:
-                _refuse_fault(done, experiment.scenarios[scenario].name, rest.start)
-                todo.appendleft((scenario, rest))
+            if rest := part.span[done.size :]:
+                _refuse_fault(done, experiment.scenarios[part.scenario].name, rest.start)
+                todo.appendleft(part._replace(span=rest))
             if losses > _MOST_LOSSES * slots:
                 raise InputError("the cluster keeps losing its work; see the logs of its workers")
         progress(total, total, threads)

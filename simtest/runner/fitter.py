@@ -36,7 +36,7 @@ class Job(NamedTuple):
     replicates: range = range(0)
     seconds: float = 0.0
     timeout: float = PATIENCE
-    lost: Mapping[int, Mapping[str, tuple[str, str]]] = {}  # replicate: estimator: status, message
+    known: Mapping[int, Mapping[str, Any]] = {}  # by replicate and estimator, a SavedFit that stands in
     names: Sequence[tuple[str, str]] = ()  # entry points to import ahead of any recipe: group, name
 
 
@@ -182,24 +182,30 @@ class Done(NamedTuple):
     batch: bytes
     fault: str = ""  # "unloadable" or "model failed"
     cause: str = ""
+    versions: dict[str, str] = {}  # noqa: RUF012  (the child's own)
+    read: Mapping[
+        str, Mapping[str, bool]
+    ] = {}  # by estimator, or "" for the operating model: files it opened
 
 
 def run_job(run: str, job: Job) -> Done:
     """The dask task. A fit that hangs or crashes gets its status, and its replicate runs again without it."""
-    from simtest.runner.batch import packed
+    from simtest.runner.batch import SavedFit, packed
 
     records: list[Any] = []
-    lost: dict[int, dict[str, tuple[str, str]]] = {}
+    known = {replicate: dict(fits) for replicate, fits in job.known.items()}
+    said: dict[str, Any] = {}
     deaths: set[tuple[int, str | None]] = set()
-    kind = cause = ""
+    kind, cause, died = "", "", False
     while fitter := _borrow(run, fresh=bool(deaths)):
         # After a death only that replicate is finished, so that what is done gets saved.
-        todo = job.replicates[len(records) :][: 1 if lost or deaths else None]
-        kind, cause, label = _attempt(fitter, job._replace(replicates=todo, lost=lost), records)
+        todo = job.replicates[len(records) :][: 1 if died else None]
+        kind, cause, label = _attempt(fitter, job._replace(replicates=todo, known=known), records, said)
         if kind != "died":
             fitter.allow(IDLE)
             fitter.busy = False
             break
+        died = True
         ending, replicate = fitter.ending(), job.replicates.start + len(records)
         if replicate not in todo:
             break
@@ -210,14 +216,23 @@ def run_job(run: str, job: Job) -> Done:
             kind, cause = cause, "it did not end" if fitter.timed_out else f"its process died ({ending})"
             break
         elif fitter.timed_out:
-            lost.setdefault(replicate, {})[label] = "timeout", TIMED_OUT
+            known.setdefault(replicate, {})[label] = SavedFit("timeout", TIMED_OUT)
         else:
-            lost.setdefault(replicate, {})[label] = "error", f"{CRASHED} ({ending})"
+            known.setdefault(replicate, {})[label] = SavedFit("error", f"{CRASHED} ({ending})")
     fault = kind if kind in ("unloadable", "model failed") else ""
-    return Done(len(records), packed(records) if records else b"", fault, cause)
+    return Done(
+        len(records),
+        packed(records) if records else b"",
+        fault,
+        cause,
+        said.get("loaded", {}),
+        said.get("read", {}),
+    )
 
 
-def _attempt(fitter: Fitter, job: Job, records: list[Any]) -> tuple[str, str, str | None]:
+def _attempt(
+    fitter: Fitter, job: Job, records: list[Any], said: dict[str, Any]
+) -> tuple[str, str, str | None]:
     """Gather records. Returns how the job ended, its cause, and the estimator that was running if any."""
     label, blame = None, "unloadable"
     fitter.send(job)
@@ -228,6 +243,8 @@ def _attempt(fitter: Fitter, job: Job, records: list[Any]) -> tuple[str, str, st
         label, blame = starting, "model failed"
         if kind == "record":
             records.append(value)
-        elif kind not in ("fitting", "loaded"):
+        elif kind in ("loaded", "read"):
+            said[kind] = value
+        elif kind != "fitting":
             return kind, value or "", None
     return "died", blame, label

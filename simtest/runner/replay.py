@@ -7,10 +7,14 @@ import sys
 from pathlib import Path
 
 from simtest.contracts.errors import InputError, suggest
+from simtest.contracts.fit import Fit
 from simtest.registry import UserCode
 from simtest.runner.batch import read_batch
 from simtest.runner.fitter import CRASHED, TIMED_OUT
-from simtest.runner.folder import batch_files
+from simtest.runner.folder import RunFolder
+from simtest.runner.provenance.installed import differences, installed
+from simtest.runner.provenance.reading import changed
+from simtest.runner.recipes import with_sources
 from simtest.study.experiment import Experiment
 from simtest.study.replicate import Trial
 
@@ -22,24 +26,37 @@ def prepared(experiment: Experiment, position: int, label: str | None) -> Trial:
     for code in (scenario.preset, *(method.use for method in methods.values())):
         if isinstance(code, UserCode):
             # Tracebacks quote the saved text, though the file may have changed or gone.
-            linecache.cache[code.path] = len(code.text), None, code.text.splitlines(keepends=True), code.path
+            beside = {str(Path(code.path).parent / name): text for name, text in code.beside}
+            for path, text in (beside | {code.path: code.text}).items():
+                linecache.cache[path] = len(text), None, text.splitlines(keepends=True), path
     if label is not None and label not in methods:
         raise InputError(f"--estimator {label}: this scenario has no such label; {suggest(label, methods)}")
-    wanted = list(methods) if label is None else [label]
-    for name in wanted:  # grows as it goes
-        wanted += {link.source for link in methods[name].step().links.values()} & methods.keys() - {*wanted}
-    return Trial(scenario, [methods[name] for name in wanted], experiment.seed)
+    wanted = with_sources(list(methods.values()), methods if label is None else [label])
+    return Trial(scenario, wanted, experiment.seed)
 
 
-def fatal_fits(folder: Path, scenario: int, replicate: int) -> dict[str, tuple[str, str]]:
-    """The status and message of each fit that hung or crashed in this replicate, and would do so again."""
-    for found, span, file in batch_files(folder):
-        if found == scenario and replicate in span:
-            batch = read_batch(file)
-            outcomes = [batch.outcomes[code] for code in batch.outcome[replicate - span.start]]
-            fits = zip(batch.estimators, outcomes, strict=True)
-            return {label: outcome for label, outcome in fits if outcome[1].startswith((CRASHED, TIMED_OUT))}
-    return {}
+def fatal_fits(folder: RunFolder, scenario: int, replicate: int) -> dict[str, Fit]:
+    """Each fit that hung or crashed in this replicate, and would do so again."""
+    found = {}
+    for origin, span, labels in next(folder.stretches(scenario, range(replicate, replicate + 1))).pieces:
+        batch = read_batch(folder.file(origin, span))
+        for label in labels:
+            status, message = batch.outcomes[
+                batch.outcome[replicate - span.start, batch.estimators.index(label)]
+            ]
+            if message.startswith((CRASHED, TIMED_OUT)):
+                found[label] = Fit(status=status, message=message)
+    return found
+
+
+def since_changed(folder: RunFolder, scenario: int) -> list[str]:
+    """The software, and the files that were read, that are not now as they were."""
+    now, found = installed().versions, []
+    for origin, labels in folder.origins(scenario).items():
+        found += [name for name, _, _ in differences(folder.ledger.origins[origin].versions, now)]
+        for maker in map(folder.makers(origin).__getitem__, ("", *labels)):
+            found += changed(maker.read, folder.ledger.folder_of(maker.entry))
+    return list(dict.fromkeys(found))
 
 
 def trace_the_end() -> None:

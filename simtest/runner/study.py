@@ -1,28 +1,32 @@
 """Take an experiment from its folder's saved batches to its results."""
 
 import atexit
+import re
 import shutil
 import tempfile
 import warnings
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 
 import xarray as xr
 
-from simtest.files import write_csv
-from simtest.results import open_results, summarise, summary_table
-from simtest.results.doubt import draws_table, has_draws
-from simtest.results.netcdf import write_summary
-from simtest.review.study import Study
+from simtest.contracts.errors import InputError
+from simtest.results import open_results, summarise
 from simtest.runner.assemble import assemble
 from simtest.runner.cluster import Cluster
-from simtest.runner.dispatch import Progress, complete
+from simtest.runner.dispatch import complete
 from simtest.runner.folder import RunFolder, claimed
+from simtest.runner.outputs import save_study, save_summary
 from simtest.runner.precision import Precision, worst_mcse
+from simtest.runner.progress import Progress, shown
+from simtest.runner.provenance.code import with_code
+from simtest.runner.resuming import Resuming, resumed
 from simtest.study.experiment import Experiment
 from simtest.study.resolved import resolve
 from simtest.study.uncertain import check_draws
+
+__all__ = ["run_experiment", "save_study", "save_summary"]
 
 
 def run_experiment(
@@ -34,19 +38,26 @@ def run_experiment(
     until: Precision | None = None,
     progress: bool | Progress = False,
     finish: Callable[[xr.Dataset, Path], object] | None = None,
+    part: str | None = None,
+    resuming: Resuming | None = None,
 ) -> xr.Dataset:
     """The results of a checked experiment, or of the scenarios at these positions in it.
 
     Only what `out` lacks is run, so a search may call again with more replicates of fewer scenarios.
-    `finish` is given the results while the folder is still locked.
+    `finish` is given the results while the folder is still locked. `part` is such as "2/4".
     """
     chosen = range(len(experiment.scenarios)) if scenarios is None else scenarios
+    if part is not None and until is not None:
+        raise InputError(
+            "part: with until_mcse the number of replicates is not known, so they cannot be divided"
+        )
+    wanted = _part(part, min(experiment.replicates, until.cap) if until else experiment.replicates)
     path = out or Path(tempfile.mkdtemp(prefix="simtest-"))
     with ExitStack() as scratch:
         if out is None:
             scratch.callback(shutil.rmtree, path, ignore_errors=True)
-        with claimed(path, resolve(experiment)) as folder:
-            results = _in_rounds(experiment, chosen, folder, cluster, until, progress)
+        with claimed(path) as folder:
+            results = _in_rounds(experiment, chosen, wanted, folder, cluster, until, progress, resuming)
             if finish is not None:
                 finish(results, path)
         if results.chunks:  # too large for memory, so still read from the folder
@@ -54,19 +65,38 @@ def run_experiment(
     return results
 
 
+def _part(part: str | None, replicates: int) -> range:
+    if part is None:
+        return range(replicates)
+    numbers = re.fullmatch(r"([0-9]{1,9})/([0-9]{1,9})", str(part).replace(" ", ""))
+    if not numbers or not 1 <= (own := int(numbers[1])) <= (parts := int(numbers[2])):
+        raise InputError(f"part: expected such as 1/4, 2/4, 3/4 or 4/4, not {part!r}")
+    if parts > replicates:
+        raise InputError(f"part: {replicates:,} replicates cannot make {parts:,} parts")
+    return range((own - 1) * replicates // parts, own * replicates // parts)
+
+
 def _in_rounds(
     experiment: Experiment,
     scenarios: Sequence[int],
+    wanted: range,
     folder: RunFolder,
     cluster: Cluster,
     until: Precision | None,
     progress: bool | Progress,
+    resuming: Resuming | None,
 ) -> xr.Dataset:
-    replicates = min(experiment.replicates, until.cap) if until else experiment.replicates
+    asked = with_code(resolve(experiment), experiment, cluster.installed)
     while True:
-        with _bar(experiment.name, progress) as advance:
-            complete(experiment, scenarios, replicates, folder, cluster, advance)
-        assemble(experiment, scenarios, replicates, folder, folder.path / "results.nc")
+        asked = asked | {"replicates": (replicates := wanted.stop if until else experiment.replicates)}
+        if folder.has_read_changes():
+            cluster.renew()
+        folder, todo = resumed(folder, asked, scenarios, wanted, cluster.installed.versions, resuming)
+        with shown(experiment.name, progress) as advance:
+            total = len(scenarios) * len(wanted)
+            complete(experiment, todo, total, folder, cluster, advance, bool(resuming and resuming.mix))
+        assemble(folder, scenarios, wanted, folder.path / "results.nc")
+        folder.end()
         results = open_results(folder.path)
         if until is None:
             return results
@@ -77,58 +107,6 @@ def _in_rounds(
                 warnings.warn(f"{cap}, with Monte Carlo errors of up to {worst:.3g}", stacklevel=4)
             return results
         check_draws([experiment.scenarios[scenario] for scenario in scenarios], experiment.seed, more)
-        replicates = more
+        wanted = range(more)
         results.close()
         del results
-
-
-def save_summary(results: xr.Dataset, folder: Path) -> xr.Dataset:
-    return save_study(results, folder).summary
-
-
-def save_study(results: xr.Dataset, folder: Path) -> Study:
-    """Write summary.nc, summary.csv and report.html; with [uncertain], also draws.csv and sensitivity.csv."""
-    from simtest.report.contents import write_study  # Matplotlib is slow to import
-
-    summary = summarise(results)
-    write_summary(folder / "summary.nc", summary)
-    write_csv(summary_table(summary), folder / "summary.csv")
-    study = Study.of(results, summary)
-    if has_draws(results):
-        write_csv(draws_table(results), folder / "draws.csv")
-        write_csv(study.sensitivity, folder / "sensitivity.csv")
-    write_study(study, folder / "report.html")
-    return study
-
-
-@contextmanager
-def _bar(name: str, progress: bool | Progress) -> Iterator[Progress]:
-    if not isinstance(progress, bool):
-        yield progress
-        return
-    from rich import progress as bars
-    from rich.console import Console
-
-    columns = (
-        bars.TextColumn("{task.description}", markup=False),
-        bars.BarColumn(),
-        bars.MofNCompleteColumn(),
-        bars.TimeRemainingColumn(elapsed_when_finished=True),
-    )
-    title = "".join(filter(str.isprintable, name))
-    bar = bars.Progress(*columns, console=Console(stderr=True), refresh_per_second=2, redirect_stdout=False)
-
-    def advance(done: int, total: int, threads: int) -> None:
-        if progress:
-            if not bar.tasks:
-                bar.start()
-                bar.add_task(title, total=total, completed=done)
-            bar.update(
-                bar.task_ids[0], completed=done, description=title if threads else "waiting for workers"
-            )
-
-    try:
-        yield advance
-    finally:
-        if bar.tasks:
-            bar.stop()

@@ -50,14 +50,14 @@ class Trial:
         data: Observations,
         truth: Truth,
         streams: Streams,
-        lost: Mapping[str, tuple[str, str]],
+        known: Mapping[str, Fit],
         announce: Callable[[str], None],
     ) -> dict[str, Fit]:
-        """Each estimator's fit. Those in `lost` are not tried, and take their status and message from it."""
+        """Each estimator's fit. Those that are `known` are not made again."""
         fits: dict[str, Fit] = {}
         for label, step in self.steps.items():
-            if label in lost:
-                fits[label] = Fit(status=lost[label][0], message=lost[label][1])
+            if label in known:
+                fits[label] = known[label]
                 continue
             announce(label)
             _seed_global_generators(streams, label)

@@ -13,28 +13,35 @@ from pydantic import BaseModel
 
 from simtest.contracts.errors import InputError
 from simtest.registry import Reference, UserCode, find_operating_model
+from simtest.study.comparing import estimator_differences, scenario_differences
 from simtest.study.experiment import Adjustment, Experiment, Method, Scenario
 from simtest.study.inputs import Uncertain
+from simtest.study.scenarios import level_text
 
 Resolved = dict[str, Any]
 
 
 def resolve(experiment: Experiment) -> Resolved:
     """All settings with their defaults, and the text of the user's files."""
-    files: dict[str, dict[str, str]] = {}
+    files: dict[str, dict[str, Any]] = {}
 
     def code(use: Reference) -> str | dict[str, str]:
         if isinstance(use, str):
             return use
         if not isinstance(use, UserCode):
             return {"python": _digest(plain(use))}
-        files[_digest(use.text)] = {"path": use.path, "text": use.text}
-        return {"file": _digest(use.text), "function": use.function}
+        key = _digest([use.text, use.beside] if use.beside else use.text)
+        files[key] = {"path": use.path, "text": use.text} | (
+            {"beside": dict(use.beside)} if use.beside else {}
+        )
+        return {"file": key, "function": use.function}
 
     scenarios = [
         {
             "name": scenario.name,
-            "factors": scenario.factors,
+            "factors": {
+                key: v if isinstance(v, int | float) else level_text(v) for key, v in scenario.factors.items()
+            },
             "preset": code(scenario.preset),
             "changes": scenario.changes,
             "settings": find_operating_model(scenario.preset).configure(*scenario.changes),
@@ -49,48 +56,24 @@ def resolve(experiment: Experiment) -> Resolved:
         fields = step.estimator.settings.model_fields.items()
         defaults = {k: f.default for k, f in fields if not f.is_required() and not f.default_factory}
         entry = {key: getattr(method, key) for key in ("label", "keep", "only", "settings")}
-        estimators.append({**entry, "use": code(method.use), "defaults": defaults})
+        estimators.append(
+            {**entry, "use": code(method.use), "defaults": defaults, "gives": step.estimator.gives}
+        )
     own = {key: getattr(experiment, key) for key in ("name", "description", "replicates", "seed", "timeout")}
     return plain({**own, "scenarios": scenarios, "estimators": estimators, "files": files})
 
 
 def difference(saved: Resolved, asked: Resolved) -> str:
-    """What makes these two different experiments, or "" if their replicates may be mixed."""
+    """The first thing in which these two would give different fits, or ""."""
     if saved["seed"] != asked["seed"]:
         return f"its seed is {saved['seed']}"
-    for key, file in saved["files"].items():
-        if key not in asked["files"] and file["path"] in (now["path"] for now in asked["files"].values()):
-            return f"{file['path']} has changed"
-    for part, same in (("scenarios", _same_scenario), ("estimators", _same_estimator)):
-        if len(saved[part]) != len(asked[part]) or not all(map(same, saved[part], asked[part])):
+    for part, differences in (("scenarios", scenario_differences), ("estimators", estimator_differences)):
+        if len(saved[part]) != len(asked[part]):
             return f"its {part} differ"
+        for pair in zip(saved[part], asked[part], strict=True):
+            for why in differences(*pair):
+                return why
     return ""
-
-
-def _same_scenario(saved: Resolved, asked: Resolved) -> bool:
-    if not _equal(saved, asked, "uncertain", "adjustments"):
-        return False
-    if _equal(saved, asked, "name", "preset", "settings"):
-        return True
-    return _equal(saved, asked, "name", "preset", "changes") and _agree(saved["settings"], asked["settings"])
-
-
-def _same_estimator(saved: Resolved, asked: Resolved) -> bool:
-    own = "label", "keep", "only", "settings", "use"
-    return _equal(saved, asked, *own) and _agree(saved["defaults"], asked["defaults"])
-
-
-def _equal(saved: Resolved, asked: Resolved, *keys: str) -> bool:
-    return _digest([saved.get(key) for key in keys]) == _digest([asked.get(key) for key in keys])
-
-
-def _agree(saved: Any, asked: Any) -> bool:
-    """Whether no value has changed. A later release may have added settings, which the user left alone."""
-    if isinstance(saved, dict) and isinstance(asked, dict):
-        return all(key in asked and _agree(value, asked[key]) for key, value in saved.items())
-    if isinstance(saved, list) and isinstance(asked, list):
-        return len(saved) == len(asked) and all(map(_agree, saved, asked))
-    return _digest(saved) == _digest(asked)
 
 
 def rebuild(resolved: Resolved) -> Experiment:
@@ -102,7 +85,9 @@ def rebuild(resolved: Resolved) -> Experiment:
         if "file" not in use:
             raise InputError("the run used a function passed from Python; name it as my_file.py:function")
         file = resolved["files"][use["file"]]
-        return UserCode(file["path"], file["text"], use["function"])
+        return UserCode(
+            file["path"], file["text"], use["function"], tuple(sorted(file.get("beside", {}).items()))
+        )
 
     return Experiment(
         resolved["name"],

@@ -81,7 +81,7 @@ def test_all_kinds_are_described_within_80_columns(cli, name, words):
 
 def test_list_shows_everything_though_a_plug_in_is_broken(cli, monkeypatch):
     broken = EntryPoint("absent", "no_such_module:absent", registry.ESTIMATORS)
-    monkeypatch.setitem(registry._entry_points(registry.ESTIMATORS), "absent", broken)
+    monkeypatch.setitem(registry.installed_as(registry.ESTIMATORS), "absent", broken)
     done = cli("list")
     assert done.code == 0
     assert "absent Cannot be loaded (ModuleNotFoundError" in done.words

@@ -12,7 +12,8 @@ from simtest.report import write_report
 from simtest.results.layout import WARNED
 from simtest.results.remarks import kind_of
 from simtest.review.study import Study
-from simtest.runner.folder import read_manifest
+from simtest.runner.ledger import read_ledger
+from simtest.runner.resuming import Resuming
 from simtest.runner.study import run_experiment
 from simtest.study.resolved import rebuild
 
@@ -72,8 +73,8 @@ def test_a_note_of_collinearity_in_every_fit_is_counted_and_shown(run, tmp_path,
 
 def test_the_first_releases_fits_have_unknown_warnings_when_resumed(cluster, tmp_path, capsys):
     folder = shutil.copytree(TESTS / "simtest/results/format_1", tmp_path / "old")
-    experiment = dataclasses.replace(rebuild(read_manifest(folder)["experiment"]), replicates=6)
-    results = run_experiment(experiment, cluster, out=folder)
+    experiment = dataclasses.replace(rebuild(read_ledger(folder).experiment), replicates=6)
+    results = run_experiment(experiment, cluster, out=folder, resuming=Resuming(mix=True))
     first = results.isel(scenario=0, target=0)
     np.testing.assert_array_equal(first["estimate"], [1, 2, 3, 4, 5, 6])
     np.testing.assert_array_equal(first["warned"], [np.nan] * 4 + [0, 0])
@@ -89,10 +90,10 @@ def test_a_run_resumes_after_a_release_adds_settings_but_not_after_it_changes_on
     settings = saved["experiment"]["scenarios"][0]["settings"]
     del settings["sd"], saved["experiment"]["estimators"][0]["defaults"]["at"]
     manifest.write_text(json.dumps(saved))
-    with pytest.raises(InputError, match="scenarios differ"):
+    with pytest.raises(InputError, match=r"sd was not set, and is now 0.5"):
         run(toy(model={"sd": 0.5}), 2, out=manifest.parent)
     assert run(toy(), 2, out=manifest.parent).sizes["replicate"] == 2
     settings["M"] = 2.0
     manifest.write_text(json.dumps(saved))
-    with pytest.raises(InputError, match="scenarios differ"):
+    with pytest.raises(InputError, match=r"M was 2.0, and is now 1.0"):
         run(toy(), 3, out=manifest.parent)

@@ -142,8 +142,8 @@ def test_functions_from_python_run_and_are_told_apart(toy, run, tmp_path):
 
     for _ in range(2):
         assert (run(toy(constant(3.0)), out=tmp_path / "out")["estimate"] == 3).all()
-    with pytest.raises(simtest.InputError, match="its estimators differ"):
-        run(toy(constant(4.0)), out=tmp_path / "out")
+    with pytest.warns(UserWarning, match="is fitted again: value has changed|results as they were"):
+        assert (run(toy(constant(4.0)), out=tmp_path / "out")["estimate"] == 4).all()
 
 
 def test_a_search_can_add_replicates_to_some_scenarios(toy, run, cluster, tmp_path):

@@ -56,11 +56,13 @@ def test_a_top_up_adds_only_new_replicates(toy, run):
     ("change", "why"),
     [
         (lambda toy: toy(seed=2), "its seed is 1"),
-        (lambda toy: toy(model={"sd": 0.2}), "its scenarios differ"),
-        (lambda toy: toy({"reporting": 0.9}), "its estimators differ"),
+        (lambda toy: toy(model={"sd": 0.2}), "in scenario 'base', sd was 0.1, and is now 0.2"),
+        (lambda toy: toy(vary={"M": [3, 4]}), "its scenarios are 'base'"),
         (
-            lambda toy: Path("toy.py").write_text(Path("toy.py").read_text() + "#") and toy(),
-            "toy.py has changed",
+            lambda toy: (
+                Path("toy.py").write_text(Path("toy.py").read_text().replace("0.5)", "0.6)")) and toy()
+            ),
+            "in scenario 'base', toy.py has changed",
         ),
     ],
 )
@@ -89,19 +91,10 @@ def test_a_folder_where_nothing_was_saved_can_be_used_again(toy, run):
 def test_a_newer_or_damaged_manifest_is_refused(toy, run):
     run(toy(), out=OUT)
     manifest = json.loads((OUT / "run.json").read_text())
-    for text, words in ((json.dumps(manifest | {"format_version": 2}), "newer simtest"), ("{", "damaged")):
+    for text, words in ((json.dumps(manifest | {"format_version": 3}), "newer simtest"), ("{", "damaged")):
         (OUT / "run.json").write_text(text)
         with pytest.raises(simtest.InputError, match=words):
             run(toy(), out=OUT)
-
-
-def test_a_change_of_library_is_said_and_recorded(toy, run, monkeypatch):
-    run(toy(), out=OUT)
-    real = folder.version
-    monkeypatch.setattr(folder, "version", lambda name: "99" if name == "numpy" else real(name))
-    with pytest.warns(UserWarning, match="goes on with 99"):
-        results = run(toy(), 8, out=OUT)
-    assert json.loads(results.attrs["versions"])["numpy"] == f"{real('numpy')}, 99"
 
 
 def test_a_damaged_batch_runs_again(toy, run):
@@ -160,7 +153,7 @@ def test_killed_runs_and_a_lost_worker_give_the_unbroken_results(toy, run, comma
     output, error = process.communicate()
     assert process.returncode == 0, error
     assert "report.html" in output
-    assert all((OUT / name).stat().st_size for name in folder.OUTPUTS)
+    assert all((OUT / name).stat().st_size for name in folder.OUTPUTS[:4])
     xr.testing.assert_equal(simtest.open_results(OUT), run(table))
 
 
