@@ -11,6 +11,7 @@ from contextlib import nullcontext, suppress
 from importlib.metadata import entry_points
 from typing import TYPE_CHECKING, Any, BinaryIO
 
+from simtest.compiling import CLOCKS
 from simtest.runner import processes
 from simtest.runner.fitter import Job
 from simtest.runner.starting import importing
@@ -60,10 +61,11 @@ def _listen(requests: BinaryIO, jobs: queue.SimpleQueue[Job]) -> None:
 
 
 class _Compiling:
-    """Says when JAX compiles, since that time is not held against a fit."""
+    """Says when JAX compiles or R starts, since that time is not held against a fit."""
 
     def __init__(self, send: Send) -> None:
         self._send, self._depth, self._watching = send, 0, False
+        CLOCKS.append(self._change)
 
     def watch(self) -> None:
         if not self._watching and "jax" in sys.modules:
@@ -73,7 +75,11 @@ class _Compiling:
             self._watching = True
 
     def _count(self, event: str, change: int) -> None:
-        if event.startswith("/jax/core/compile/") and threading.current_thread() is threading.main_thread():
+        if event.startswith("/jax/core/compile/"):
+            self._change(change)
+
+    def _change(self, change: int) -> None:
+        if threading.current_thread() is threading.main_thread():
             was, self._depth = self._depth, self._depth + change
             if not was or not self._depth:
                 self._send("compiling", bool(self._depth))
