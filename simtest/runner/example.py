@@ -11,6 +11,7 @@ import xarray as xr
 from simtest.contracts.streams import Streams
 from simtest.files.geography import places
 from simtest.registry import find_operating_model
+from simtest.runner.folder import opened
 from simtest.runner.replay import fatal_fits, prepared
 from simtest.study.experiment import Experiment, Method
 
@@ -56,12 +57,11 @@ def _maps(
     if plot := whole.drawing.model.plot:
         settings = whole.drawing.settings(whole.drawing.values(experiment.seed, 0))
         yield "truth", "The true stock and fishery", partial(plot, settings, streams)
+    fatal = fatal_fits(opened(folder), position, 0)
     spatial = filter(_reads_positions, reversed(whole.methods.values()))
     for method in reversed({method.step().estimator.name: method for method in spatial}.values()):
         trial = prepared(experiment, position, method.label)
-        fit = trial.fit(data, truth, streams, fatal_fits(folder, position, 0), lambda label: None)[
-            method.label
-        ]
+        fit = trial.fit(data, truth, streams, fatal, lambda label: None)[method.label]
         for name, draw in all_maps(fit) if fit.status == "ok" else ():
             subject = name.removeprefix("map-")
             yield f"{method.label}-{subject}", f"{method.label}: {subject.replace('-', ' ')}", draw

@@ -16,6 +16,7 @@ from simtest.results import open_results, summarise
 from simtest.runner.assemble import assemble
 from simtest.runner.cluster import Cluster
 from simtest.runner.dispatch import complete
+from simtest.runner.example import map_a_replicate
 from simtest.runner.folder import RunFolder, claimed
 from simtest.runner.outputs import save_study, save_summary
 from simtest.runner.precision import Precision, worst_mcse
@@ -59,6 +60,8 @@ def run_experiment(
         with claimed(path) as folder:
             results = _in_rounds(experiment, chosen, wanted, folder, cluster, until, progress, resuming)
             if finish is not None:
+                if 0 in wanted:
+                    map_a_replicate(experiment, results, path)
                 finish(results, path)
         if results.chunks:  # too large for memory, so still read from the folder
             atexit.register(scratch.pop_all().close)
