@@ -67,23 +67,15 @@ class Habitat:
         )
 
 
-def habitat_of(extent: Extent, source: Source, calendar: Calendar) -> Habitat:
-    path = Path(source.file or "").expanduser()
-    if source.file is not None and not path.is_file():
-        raise refusal("habitat.file", f"there is no file {path}")
-    version = None if source.file is None else (path.resolve(), path.stat().st_mtime_ns)
-    return _habitat(extent, source, calendar, version)
-
-
 @lru_cache(maxsize=8)
-def _habitat(extent: Extent, source: Source, calendar: Calendar, file: tuple[Path, int] | None) -> Habitat:
+def habitat_of(extent: Extent, source: Source, calendar: Calendar) -> Habitat:
     notes: list[str] = []
-    if file is None:
+    if source.file is None:
         fine = _fine_grid(extent, (-150, -70), (-20, 30), 1.0, calendar)
         cells = _cells(fine, ~on_land(*np.meshgrid(*fine.axes)) if extent.land else fine.sea)
         fields = climate(*cells.axes)
     else:
-        cells, fields = _from_file(file[0], extent, source, calendar, notes)
+        cells, fields = _from_file(Path(source.file), extent, source, calendar, notes)
     if source.currents:
         names = [given for given in source.currents if isinstance(given, str)]
         require_known("habitat.currents", names, fields, "variable")
@@ -96,7 +88,7 @@ def _habitat(extent: Extent, source: Source, calendar: Calendar, file: tuple[Pat
     for name in CURRENTS:
         if name in fields and (fastest := np.abs(fields[name]).max()) > FASTEST_CURRENT:
             raise refusal("habitat.currents", f"{name} reaches {fastest:.3g}, but must be in m/s")
-    return Habitat(cells, fields, calendar, file is None or source.climatology, tuple(notes))
+    return Habitat(cells, fields, calendar, source.file is None or source.climatology, tuple(notes))
 
 
 def _fine_grid(

@@ -7,7 +7,7 @@ from simtest.contracts.observations import Observations
 from simtest.contracts.streams import Streams
 from simtest.contracts.truth import Truth
 
-from ..presets import _preset
+from ..presets import preset
 from .observation import observations
 from .replicate import GridReplicate
 from .settings import GridSettings, without_effect
@@ -29,7 +29,7 @@ def plot(settings: GridSettings, streams: Streams) -> "Figure":
 
 
 eastern_pacific_skipjack = replace(
-    _preset("eastern-pacific-skipjack"),
+    preset("eastern-pacific-skipjack"),
     function=simulate,
     settings=GridSettings,
     plot=plot,

@@ -1,5 +1,9 @@
 """The settings that the gridded ocean adds to those of the regional one, or puts in their place."""
 
+import hashlib
+from collections.abc import Mapping
+from functools import lru_cache
+from pathlib import Path
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
@@ -54,6 +58,28 @@ class Source(Settings):
         "Eastward and northward current in m/s, as numbers or as variables of the file; "
         "by default its current_east and current_north, if it has them",
     )
+    checksum: str | None = setting(None, "The file's SHA-256, filled in so that a run notices a change to it")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _identify(cls, values: object) -> object:
+        if not isinstance(values, Mapping) or not isinstance(values.get("file"), str | Path):
+            return values
+        try:
+            path = Path(values["file"]).expanduser().resolve()
+            found = _checksum(path, path.stat().st_mtime_ns)
+        except (OSError, ValueError, RuntimeError) as error:
+            cause = getattr(error, "strerror", None) or error
+            raise refusal("file", f"{values['file']}: cannot be read ({cause})") from None
+        if values.get("checksum") not in (None, found):
+            raise refusal("checksum", f"{values['file']} has changed; its checksum is now {found}")
+        return {**values, "file": str(path), "checksum": found}
+
+
+@lru_cache(maxsize=16)
+def _checksum(path: Path, changed: int) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 class Preference(Settings):

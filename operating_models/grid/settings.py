@@ -117,7 +117,12 @@ def _limits(settings: GridSettings) -> None:
         raise refusal("ocean.cell_degrees", cause)
     if settings.expected:
         end, fished = calendar.first + calendar.months, sum(f.patches.cover for f in settings.fleets.values())
-        followed = sum((3 if b.double_share else 1) * (end - month_of(b.date)) for b in settings.batches)
+        followed = sum(
+            (3 if batch.double_share else 1)
+            * max(1, len(batch.sizes or batch.ages))
+            * (end - month_of(batch.date))
+            for batch in settings.batches
+        )
         rows = int(followed * max(1, len(settings.taggers)) * settings.expected_slices * fished * cells)
         if rows > MOST_EXPECTED_ROWS:
             raise refusal(

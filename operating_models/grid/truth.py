@@ -1,17 +1,19 @@
 """The true values that the grid adds to the regional ocean's, or works out in its own way."""
 
 import math
-from functools import cache
+from copy import copy
+from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 
-from simtest.contracts.quantities import label
 from simtest.contracts.truth import Curve, Truth
 
 from ..arrays import Floats
-from ..settings.checks import MOST_MONTHS
-from ..truth import SUBJECTS
+from ..replicate import Replicate
+from ..truth import SUBJECTS, advice
 from ..truth.labels import Quantities
+from ..truth.movement import between_regions
 from .replicate import GridReplicate
 
 
@@ -25,18 +27,56 @@ def truth(replicate: GridReplicate) -> Truth:
         "movement": lambda: _movement(replicate),
         "mixing_period": math.nan,  # tags mix ever better, and at no one time
     }
-    for name in ("MSY", "F_multiplier", "spawning_biomass_ratio", "yield_per_recruit"):
-        del found[name]  # the regions' equilibrium is not the grid's
+    found |= _advice(replicate)
     return Truth(**found)
+
+
+class _AsOnePool(Replicate):
+    """The stock without places, whose selectivities are each fleet's mean F at age in some months, on an F of 1."""
+
+    def __init__(self, replicate: GridReplicate, months: slice) -> None:
+        self.settings, self.population, self.ocean = (
+            replicate.settings,
+            replicate.population,
+            copy(replicate.ocean),
+        )
+        fished, present = (
+            replicate.population.fished.sum(axis=1),
+            self.population.present.mean(axis=1).sum(axis=1),
+        )
+        # An age class that has no fish, as when recruitment is seasonal, is spread as the others are.
+        usual = fished.sum(axis=2, keepdims=True) / present.sum(axis=1)[:, None, None]
+        F = np.divide(fished, present[:, None], out=usual * np.ones_like(fished), where=present[:, None] > 0)
+        dynamics = replicate.ocean.fine_dynamics
+        at_age, mean = copy(dynamics.at_age), F[months].mean(axis=0)
+        at_age.selectivity, at_age.selected_weight = at_age.selectivity * mean, at_age.selected_weight * mean
+        self.ocean.fine_dynamics = replace(dynamics, at_age=at_age)
+
+    @property
+    def F(self) -> Floats:
+        return np.ones(self.population.fishing.effort.shape)
+
+
+def _advice(replicate: GridReplicate) -> Quantities:
+    """The whole stock's F at age is scaled as it stands, with no account of the effort that this would take."""
+    recent = cache(lambda: advice.quantities(_AsOnePool(replicate, slice(-advice.RECENT_MONTHS, None))))
+    tagging = slice(replicate.ocean.programme.first_month, None)
+
+    def at_MSY(name: str) -> float:
+        return Truth(**recent()).get(name)
+
+    return {name: partial(at_MSY, name) for name in ("MSY", "F_multiplier", "spawning_biomass_ratio")} | {
+        "yield_per_recruit": lambda: Curve(
+            advice.Advice(_AsOnePool(replicate, tagging)).yield_per_recruit, [""]
+        )
+    }
 
 
 def _movement(replicate: GridReplicate) -> Curve:
     """Of the fish of the tagged ages as they lie in the first equilibrium, averaged over the months of a year."""
     ocean, sea, stock = replicate.ocean, replicate.waters.sea, replicate.waters.stock
     (ages, weights), at_age = ocean.tagged, ocean.at_age
-    of_class = np.bincount(
-        np.minimum(ages * 12 / at_age.step, at_age.classes - 1).astype(int), weights, at_age.classes
-    )
+    of_class = np.bincount(at_age.class_of(ages), weights, at_age.classes)
 
     @cache
     def after(months: int) -> Floats:
@@ -49,16 +89,4 @@ def _movement(replicate: GridReplicate) -> Curve:
             chances += (sea.members @ fish / fish.sum(axis=0)).T / 12
         return chances
 
-    pairs = {
-        label(*(sea.regions[i] for i in pair)): pair
-        for pair in np.ndindex(len(sea.regions), len(sea.regions))
-    }
-
-    def chance(text: str) -> float:
-        pair, _, months = (
-            text.removesuffix(" months").rpartition("/") if text.endswith(" months") else (text, "", "1")
-        )
-        known = pair in pairs and months.isdecimal() and int(months) <= MOST_MONTHS
-        return float(after(int(months))[pairs[pair]]) if known else math.nan
-
-    return Curve(chance, pairs)
+    return between_regions(sea.regions, after)

@@ -13,7 +13,7 @@ from .stock import Stock
 
 # The stock's equilibrium takes as long as a replicate, and these sections leave it as it is.
 _NOT_OF_THE_STOCK = {"tag_types", "taggers", "mixing", "schools", "reporting", "reporting_effects", "seeding"}
-_NOT_OF_THE_STOCK |= {"releases", "observation", "tracks", "samples", "expected_slices"}
+_NOT_OF_THE_STOCK |= {"releases", "observation", "tracks", "samples", "expected_slices", "programmes"}
 
 
 class Waters:

@@ -13,7 +13,7 @@ from ..settings.without_effect import without_effect
 __all__ = ["bigeye", "skipjack", "yellowfin"]
 
 
-def _preset(name: str) -> OperatingModel:
+def preset(name: str) -> OperatingModel:
     values = tomllib.loads(Path(__file__).with_name(f"{name}.toml").read_text(encoding="utf-8"))
     doc, sources = values.pop("description").strip(), values.pop("sources")
     return OperatingModel(
@@ -21,6 +21,6 @@ def _preset(name: str) -> OperatingModel:
     )
 
 
-skipjack = _preset("skipjack")
-bigeye = _preset("bigeye")
-yellowfin = _preset("yellowfin")
+skipjack = preset("skipjack")
+bigeye = preset("bigeye")
+yellowfin = preset("yellowfin")

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -25,9 +26,8 @@ def _movement(replicate: Replicate) -> Curve:
     Over whole steps, fish that move once a step set out as one begins.
     """
     ocean = replicate.ocean
-    regions = list(enumerate(ocean.regions))
+    regions = ocean.regions
     moves, (ages, weights) = ocean.moves, ocean.tagged
-    pairs = {label(origin, to): (i, j) for i, origin in regions for j, to in regions}
 
     @cache
     def after(months: int) -> Floats:
@@ -43,6 +43,13 @@ def _movement(replicate: Replicate) -> Curve:
         for month in range(months):
             chances = chances @ moves.in_month(first + month, (setting_out + month + 0.5) / 12)
         return np.tensordot(of_age[age], chances.mean(axis=0), 1)
+
+    return between_regions(regions, after)
+
+
+def between_regions(regions: list[str], after: Callable[[int], Floats]) -> Curve:
+    """`after` gives the chances [from, to] over a number of months."""
+    pairs = {label(origin, to): (i, j) for i, origin in enumerate(regions) for j, to in enumerate(regions)}
 
     def value(text: str) -> float:
         longer = re.fullmatch(r"(.*)/(\d+) months", text)

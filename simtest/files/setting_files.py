@@ -29,6 +29,9 @@ def with_files(table: Mapping[str, object], folder: Path, place: str = "") -> Ta
 def _value(value: object, folder: Path, place: str) -> object:
     if isinstance(value, list) and any(isinstance(item, Mapping) for item in value):
         return [_value(item, folder, f"{place}[{number}]") for number, item in enumerate(value, 1)]
+    # A habitat is too large to be put in place, so the ocean is told where it is.
+    if place.endswith("habitat.file") and isinstance(value, str) and (folder / value).is_file():
+        return str((folder / value).resolve())
     if not isinstance(value, Mapping):
         return value
     name = value.get("file")

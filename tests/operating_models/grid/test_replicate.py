@@ -35,6 +35,8 @@ def test_under_even_fishing_the_grid_holds_the_same_stock_as_one_box(calm):
     assert grid[0].landings["catch_t"].to_numpy() == pytest.approx(box[0].landings["catch_t"], rel=1e-4)
     for quantity in ("F", "biomass", "spawning_biomass", "exploitable_biomass", "catchability", "abundance"):
         assert grid[1].labelled(quantity) == pytest.approx(box[1].labelled(quantity), rel=1e-4)
+    for quantity in ("MSY", "F_multiplier", "spawning_biomass_ratio", "yield_per_recruit"):
+        assert grid[1].get(quantity) == pytest.approx(box[1].get(quantity), rel=5e-3)
 
 
 def test_returns_follow_baranovs_equation(calm):

@@ -3,6 +3,7 @@ import pytest
 from simtest.builtin.operating_models.grid.preset import eastern_pacific_skipjack
 
 import simtest
+from simtest.study.loading import load_experiment
 
 LON, LAT = np.arange(-139.5, -100), np.arange(-19.5, 20)
 ROW = {"date": "2020-01", "count": 10}
@@ -27,7 +28,7 @@ ROW = {"date": "2020-01", "count": 10}
         ({"ocean": {"lon": [10, 20], "lat": [10, 20]}}, "there is no sea"),
         ({"ocean.lat": [-90, 0]}, "within 80°"),
         ({"habitat.currents": [30, 0]}, "must be in m/s"),
-        ({"habitat.file": "nowhere.nc"}, "habitat.file: there is no file nowhere.nc"),
+        ({"habitat.file": "nowhere.nc"}, "habitat.file: nowhere.nc: cannot be read"),
         ({"habitat.file": __file__}, "cannot be read as netCDF"),
         ({"expected": True, "expected_slices": 60}, "rows of noise-free recaptures"),
         ({"study.end": "2010-01"}, "study.end"),
@@ -71,6 +72,25 @@ def test_a_file_of_other_years_serves_as_a_climatology(calm, habitat_file):
         calm(habitat, {"ocean.lon": [-150, -100]})
     data, _ = calm(habitat, {"habitat.climatology": True, "releases.first": "2020-03"})
     assert data.habitat["sst"][:2, 0, 0].to_numpy() == pytest.approx([8, 9])
+
+
+def test_a_changed_file_changes_the_settings(habitat_file):
+    def settings(degrees):
+        file = habitat_file(LON, LAT, sst=lambda _, lat, lon: degrees + 0 * lat)
+        return eastern_pacific_skipjack.configure({"habitat.file": file, "regions.only": ["all"]})
+
+    first, second = settings(20), settings(21)
+    assert second.seascape.habitat.fields["sst"].max() == 21
+    with pytest.raises(simtest.InputError, match="has changed"):
+        eastern_pacific_skipjack.configure(first.model_dump(include={"habitat"}))
+
+
+def test_a_study_finds_its_habitat_beside_it(habitat_file, tmp_path):
+    file = habitat_file(LON, LAT, sst=lambda _, lat, lon: 26 + 0 * lat)
+    study = 'preset = "eastern-pacific-skipjack"\nhabitat.file = "habitat.nc"\nregions.only = ["all"]'
+    (tmp_path / "a.toml").write_text(f'[operating_model]\n{study}\n[[estimators]]\nuse = "fabens"\n')
+    (scenario,) = load_experiment(tmp_path / "a.toml").scenarios
+    assert eastern_pacific_skipjack.configure(*scenario.changes).habitat.file == file
 
 
 def test_another_programs_habitat_sets_the_oceans_limits(outside):
