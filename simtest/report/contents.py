@@ -13,6 +13,7 @@ from simtest.contracts.numbers import MISSING, number, percent
 from simtest.report.doubts import doubt_section
 from simtest.report.figures import all_figures
 from simtest.report.findings import findings, overview
+from simtest.report.maps import map_section
 from simtest.report.page import TEMPLATES, write_page
 from simtest.report.repeat import files_to_repeat
 from simtest.results.layout import REMARKS
@@ -52,6 +53,7 @@ def write_study(study: Study, path: Path) -> None:
         numbered=len(study.factors) > MOST_NAMED,
         grids={measure: list(_grid(study, measure)) for measure in ("bias", "coverage")},
         figures={name: (plots[: limits.get(name, most)], len(plots)) for name, plots in figures.items()},
+        maps=map_section(study.results, path.parent),
         doubts=doubt_section(study),
         pairs=list(_pair_rows(compared)),
         causes=[_cause(cause) for cause in study.causes.head(MOST_CAUSES).to_dict("records")],
