@@ -23,9 +23,17 @@ from .neighbours import linked_regions as linked_regions
 from .pearson import overdispersion as overdispersion
 from .projection import movement_steps as movement_steps
 from .projection import project_tags as project_tags
+from .projection import stencil as stencil
 from .tabulation import tabulate_tags as tabulate_tags
 from .tag_settings import TagSettings as TagSettings
 from .tag_table import TagTable as TagTable
+
+# Tags on a grid
+from .ocean.fitting import GridModel as GridModel
+from .ocean.search import Term as Term
+from .ocean.settings import GridSettings as GridSettings
+from .ocean.solution import GridSolution as GridSolution
+from .ocean.tags import GriddedTags as GriddedTags
 
 # Growth
 from .editing import EditingSettings as EditingSettings

@@ -1,0 +1,1 @@
+"""Movement, and what it tells of the stock."""

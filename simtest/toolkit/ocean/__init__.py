@@ -1,0 +1,1 @@
+"""Tags on a grid: what `habitat-movement` and `spatial-petersen` share."""
