@@ -21,9 +21,9 @@ from .shared_curves import curves as curves
 # Releases and returns
 from .neighbours import linked_regions as linked_regions
 from .pearson import overdispersion as overdispersion
+from .projection import Stencil as Stencil
 from .projection import movement_steps as movement_steps
 from .projection import project_tags as project_tags
-from .projection import stencil as stencil
 from .tabulation import tabulate_tags as tabulate_tags
 from .tag_settings import TagSettings as TagSettings
 from .tag_table import TagTable as TagTable

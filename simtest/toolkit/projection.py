@@ -1,7 +1,8 @@
 """The one projection of tags: they survive, are caught, move and age. A place is a region or a cell of a grid."""
 
-from collections.abc import Callable
-from typing import Literal
+from collections.abc import Callable, Sequence
+from functools import reduce
+from typing import Literal, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -28,7 +29,7 @@ def project_tags(
 
     Each array of `periods` has a row for each period at liberty. "stays" and "moves" are from `movement_steps`.
     Given one row of each, `rates` returns F and the other losses, per period, and a function that moves tags by
-    one step: a product with a matrix for a few regions, or a stencil for a grid. F times the mean number is the
+    one step: a product with a matrix for a few regions, or a `Stencil` for a grid. F times the mean number is the
     catch of tags. Where `periods` has "unmixed", those tags are caught too, and `limit` keeps their share below 1.
     "moves" may lack the last step, which spares a costly move that would not be used.
     """
@@ -51,46 +52,61 @@ def _one_period(at_large: Array, loss: Array, now: Arrays, move: Move) -> tuple[
         dead = at_large * -jnp.expm1(-Z)
         return at_large - dead, dead / Z * share[:, None]
 
-    def step(at_large: Array, shares: tuple[Array, Array]) -> tuple[Array, Array]:
-        alive, exposure = stay(at_large, shares[0])
-        return alive + shares[1][:, None] * (move(alive) - alive), exposure
+    def step(so_far: tuple[Array, Array], shares: tuple[Array, Array]) -> tuple[tuple[Array, Array], None]:
+        alive, exposure = stay(so_far[0], shares[0])
+        return (alive + shares[1][:, None] * (move(alive) - alive), so_far[1] + exposure), None
 
-    steps = len(now["moves"])
-    at_large, exposure = jax.lax.scan(step, at_large, (now["stays"][:steps], now["moves"]))
+    steps, begun = len(now["moves"]), (at_large, jnp.zeros_like(at_large))
+    (at_large, exposure), _ = jax.lax.scan(step, begun, (now["stays"][:steps], now["moves"]))
     if len(now["stays"]) == steps:
-        return at_large, exposure.sum(axis=0)
+        return at_large, exposure
     at_large, last = stay(at_large, now["stays"][-1])
-    return at_large, exposure.sum(axis=0) + last
+    return at_large, exposure + last
 
 
-def stencil(rates: Array, time: Array, wraps: bool = False) -> Move:
-    """The function that moves tags on a grid for this time, for `project_tags`. Places run along the rows.
+def _around(values: Array, wraps: bool) -> tuple[Array, ...]:
+    """Each cell's value, and those of the cells south, north, west and east of it."""
+    if wraps:
+        edged = jnp.pad(jnp.pad(values, ((0, 0), (1, 1)), "wrap"), ((1, 1), (0, 0)))
+    else:
+        edged = jnp.pad(values, 1)
+    return values, edged[:-2, 1:-1], edged[2:, 1:-1], edged[1:-1, :-2], edged[1:-1, 2:]
 
-    `rates` are those of leaving each cell for the next row, the last row, the next column and the last column:
-    an array of 4, by row, by column. With `wraps` the last column lies beside the first. No tag is lost, so long
-    as no rate leads off the grid. The passes are as many as the fastest cell needs, so only forward derivatives
-    can be taken.
+
+class Stencil(NamedTuple):
+    """Movement on a grid, whose cost is in line with the cells. Places run along the rows, from the south-west.
+
+    In one pass, which takes the time `length`, a cell gets these `shares` of its own tags and its four neighbours'.
     """
-    leaving = rates.sum(axis=0)
-    length = MOST_LEAVING / (leaving.max() + 1e-9)
-    passes = time / length
-    whole = jnp.floor(passes)
 
-    def neighbours(values: Array) -> tuple[Array, ...]:
-        sides = jnp.pad(values, ((0, 0), (1, 1)), "wrap") if wraps else None
-        around = jnp.pad(values, 1) if sides is None else jnp.pad(sides, ((1, 1), (0, 0)))
-        return around[:-2, 1:-1], around[2:, 1:-1], around[1:-1, :-2], around[1:-1, 2:]
+    shares: tuple[Array, ...]
+    length: Array
 
-    staying, arriving = 1 - length * leaving, [length * neighbours(rates[k])[k] for k in range(4)]
+    @classmethod
+    def of(cls, rates: Sequence[Array]) -> "Stencil":
+        """From the rates of going north, south, east and west, by row and column. None may lead off the grid."""
+        leaving = rates[0] + rates[1] + rates[2] + rates[3]
+        length = MOST_LEAVING / (leaving.max() + 1e-9)
+        arriving = (jnp.roll(rate, (1, -1)[k % 2], k // 2) for k, rate in enumerate(rates))
+        return cls((1 - length * leaving, *(length * rate for rate in arriving)), length)
 
-    def one_pass(tags: Array) -> Array:
-        return staying * tags + sum(a * b for a, b in zip(arriving, neighbours(tags), strict=True))
+    def move(self, time: Array | float, wraps: bool = False) -> Move:
+        """The function for `project_tags`. With `wraps`, the last column lies beside the first.
 
-    def move_cohort(tags: Array) -> Array:
-        tags = jax.lax.fori_loop(0, whole.astype(int), lambda _, n: one_pass(n), tags.reshape(leaving.shape))
-        return (tags + (passes - whole) * (one_pass(tags) - tags)).ravel()
+        The number of passes follows the rates, so only forward derivatives can be taken.
+        """
+        passes = time / self.length
+        whole = jnp.floor(passes)
 
-    return lambda tags: move_cohort(tags[0])[None] if len(tags) == 1 else jax.vmap(move_cohort)(tags)
+        def one_pass(tags: Array) -> Array:
+            return reduce(jnp.add, map(jnp.multiply, self.shares, _around(tags, wraps)))
+
+        def move_cohort(tags: Array) -> Array:
+            tags = tags.reshape(self.shares[0].shape)
+            tags = jax.lax.fori_loop(0, whole.astype(int), lambda _, tags: one_pass(tags), tags)
+            return (tags + (passes - whole) * (one_pass(tags) - tags)).ravel()
+
+        return lambda tags: move_cohort(tags[0])[None] if len(tags) == 1 else jax.vmap(move_cohort)(tags)
 
 
 def movement_steps(

@@ -24,7 +24,7 @@ class GridModel:
     standard errors, and arrays by month and cell for the maps, the last two by name.
 
     `p` holds each `Term` as a vector, with "diffusion" (its log) and "preference". `data` has "area" beside the
-    model's own. `ocean(month, years)` gives the share of the fish in each cell at rest, and a `stencil` for that
+    model's own. `ocean(month, years)` gives the share of the fish in each cell at rest, and their move over that
     time. Where tags are counted, the terms must include "M" a year, and "reported", the log of a factor on the
     reporting rate. Define the model once, at the top of its file.
     """
@@ -83,14 +83,15 @@ def _ocean_arrays(tags: GriddedTags) -> dict[str, np.ndarray]:
     grid, habitat, settings = tags._grid, tags._habitat, tags._settings
     sides = np.column_stack([np.full(len(grid.widths), grid.height), grid.widths])
     arrays = {"area": grid.area, "sea": grid.sea.ravel(), "openings": grid.openings, "sides": sides}
-    arrays["stray"] = np.array(settings.stray)
+    arrays |= {"stray": np.array(settings.stray), "months": tags.months}
     if grid.wraps:
         arrays["wraps"] = np.zeros(0)  # compiled code knows only names and shapes
     if settings.position_km:
         arrays["error"] = np.array(settings.position_km)
     if habitat and habitat.names:
-        basis = habitat.basis(habitat.on(grid, tags.months, habitat.fields)) * (grid.area > 0)[:, None]
-        arrays["basis"] = np.ascontiguousarray(basis.swapaxes(1, 2))
+        arrays["basis"] = (
+            habitat.basis(habitat.on(grid, tags.months, habitat.fields)) * (grid.area > 0)[:, None]
+        )
     if habitat and habitat.currents:
         speed = habitat.on(grid, tags.months, habitat.currents).swapaxes(1, 2).reshape(-1, 2, *grid.sea.shape)
         between = np.stack([speed[:, axis] + np.roll(speed[:, axis], -1, axis + 1) for axis in (0, 1)], 1) / 2

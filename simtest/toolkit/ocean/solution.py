@@ -103,7 +103,7 @@ class GridSolution:
     def _preference(self) -> Floats:
         """By month, row and column."""
         grid, months = self._tags._grid, len(self._tags.months)
-        h = self.values["preference"] @ self._arrays["basis"] if "basis" in self._arrays else 0
+        h = self._arrays["basis"] @ self.values["preference"] if "basis" in self._arrays else 0
         return (h + np.zeros((months, grid.sea.size))).reshape(months, *grid.sea.shape)
 
     def _peclet(self) -> Floats:
@@ -196,7 +196,7 @@ class GridSolution:
         half = np.maximum(np.abs(self._peclet()), 1e-6) / 2
         added = (half / np.tanh(half) - 1).mean(axis=1).reshape(len(tags.months), -1)
         share = float(np.average(added, weights=self._found["tag_years"] + 1e-300))
-        message = f"Where the tags were, drift between cells of {tags._grid.degrees:g}° adds at most {share:.1%} to diffusion"
+        message = f"Where the tags were, the cells add at most {share:.1%} to diffusion"
         if share > MOST_ADDED:
             notes.warn(
                 "unsuitable_data", f"{message}, so D may be too low by as much. Use smaller cell_degrees."
