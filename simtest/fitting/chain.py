@@ -163,13 +163,28 @@ def fit_once(
         notes: list[str] = []
         found = {key: _linked_value(key, link, truth, fits, notes) for key, link in step.links.items()}
         linked = {key: step.links[key].otherwise if value is None else value for key, value in found.items()}
-        fit = apply(step.estimator, data, _linked_settings(step, linked, notes), check=check)
         sources = {key: step.links[key].source for key, value in found.items() if value is not None}
+        for key, errors in _linked_errors(step, sources, fits).items():
+            linked[f"{key}_se"], sources[f"{key}_se"] = errors, sources[key]
+        fit = apply(step.estimator, data, _linked_settings(step, linked, notes), check=check)
         return _with_sources(replace(fit, notes=[*notes, *fit.notes]), sources, fits)
     except FitFailure as failure:
         return Fit(status=failure.status, message=str(failure))
     except Exception as error:
         return failed_fit(error)
+
+
+def _linked_errors(step: Step, sources: Mapping[str, str], fits: Mapping[str, Fit]) -> dict[str, Any]:
+    """The standard error of each linked value whose estimator takes one, as `M_se` for `M`, and was given none."""
+    open_keys = step.estimator.settings.model_fields.keys() - step.values.keys() - step.links.keys()
+    found: dict[str, Any] = {}
+    for key, source in sources.items():
+        if source != TRUTH and f"{key}_se" in open_keys:
+            link = step.links[key]
+            rows = (row for row in fits[source].rows if row.quantity == link.quantity)
+            errors = {row.label: row.se if math.isfinite(row.se) else 0.0 for row in rows}
+            found[key] = errors if link.label is None else errors[link.label]
+    return found
 
 
 def _linked_settings(step: Step, linked: dict[str, Any], notes: list[str]) -> EstimatorSettings:

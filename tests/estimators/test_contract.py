@@ -10,20 +10,24 @@ from simtest.contracts.truth import Truth
 from simtest.fitting.chain import make_step
 
 
-def arguments(name):
+def arguments(name, bare_sea):
     """What an estimator needs where the first preset that has its tables does not suit it."""
     if name == "yield-per-recruit":
         schedules = simtest.read_data("joseph1969-yield").yield_schedule
         return {"data": simtest.Observations(yield_schedule=schedules[schedules["schedule"] == "north-1"])}
+    if name == "habitat-movement":  # each set of tables is compiled, so these get only what they need
+        return {"data": simtest.Observations(recaptures=bare_sea[0].recaptures)}
+    if name == "spatial-petersen":
+        return {"data": bare_sea[0]}
     if name == "cohort":  # tags alone cannot separate M from reporting
         return {"preset": "bigeye", "settings": {"reporting": 0.6}}
     return {"preset": "bigeye"} if name == "assessment" else {}
 
 
 @pytest.mark.parametrize("name", registry.names(registry.ESTIMATORS))
-def test_a_copy_keeps_the_contract_and_gives_the_original_answer(name, tmp_path):
+def test_a_copy_keeps_the_contract_and_gives_the_original_answer(name, tmp_path, bare_sea):
     new(tmp_path / "mine", like=name)
-    copy, given = f"{tmp_path / 'mine.py'}:mine", arguments(name)
+    copy, given = f"{tmp_path / 'mine.py'}:mine", arguments(name, bare_sea)
     step = make_step(name, registry.find_estimator(name), given.get("settings", {}), "")
     original = (
         Trial.start(step, given["data"], Truth()) if "data" in given else simulated(step, given.get("preset"))
