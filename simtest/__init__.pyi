@@ -23,4 +23,5 @@ from .results import open_results as open_results
 from .results import summarise as summarise
 from .runner import merge as merge
 from .runner import run as run
+from .scoring.api import score as score
 from .study.simulation import simulate as simulate

@@ -22,6 +22,7 @@ from simtest.rlang.sources import files_beside, is_R
 
 ESTIMATORS = "simtest.estimators"
 OPERATING_MODELS = "simtest.operating_models"
+FOLDER = "folder"  # reads outside replicates. It is no preset, since it has nothing of its own to simulate
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ Reference = str | UserCode | Estimator | Callable[..., Any]
 
 def names(group: str) -> list[str]:
     """The installed estimators or operating models."""
-    return sorted(installed_as(group))
+    return sorted(installed_as(group).keys() - {FOLDER})
 
 
 def built_in(name: str) -> tuple[Path, str]:

@@ -21,6 +21,7 @@ from simtest.cli import (
     replay,
     report,
     run,
+    score,
     simulate,
 )
 from simtest.cli.terminal import printable
@@ -45,6 +46,7 @@ app.command("list")(listing.listing)
 app.command()(describe.describe)
 app.command()(report.report)
 app.command(short_help="Join runs that were made in parts.")(merge.merge)
+app.command(short_help="Report on estimates that were made elsewhere.")(score.score)
 app.command(short_help="Rebuild one replicate, and show why a fit failed.")(replay.replay)
 app.command()(new.new)
 

@@ -141,4 +141,5 @@ def _print_failures(study: Study) -> None:
     rows = [[c.estimator, c.status, f"{c.n:,}", c.message] for c in causes.head(MOST_CAUSES).itertuples()]
     print_table(["Estimator", "Status", "Fits", "Cause"], rows, numeric=[2])
     more = f"{counted(len(causes) - MOST_CAUSES, 'further cause')}, and " if len(causes) > MOST_CAUSES else ""
-    say(f"The report has {more}the command that replays each.")
+    if "scored" not in study.results.attrs:
+        say(f"The report has {more}the command that replays each.")

@@ -20,7 +20,7 @@ def key_of(row: Estimate) -> Key:
 
 
 def correlation_table(
-    rows: Iterable[Estimate], covariance: Callable[[Sequence[Estimate]], NDArray[np.float64]]
+    rows: Iterable[Estimate], covariance: Callable[[Sequence[Estimate]], NDArray[np.floating]]
 ) -> pd.DataFrame:
     """Square, with columns quantity and label first. It has the rows with a standard error."""
     rows = [row for row in rows if math.isfinite(row.se) and row.se > 0 and not row.at_bound]

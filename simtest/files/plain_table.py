@@ -4,7 +4,7 @@ import csv
 import io
 import math
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -30,21 +30,24 @@ class PlainTable:
     def place(self, row: int) -> str:
         return f"{self.name}, line {self.lines[row]}"
 
+    def in_lower_case(self) -> "PlainTable":
+        if len(cells := {heading.lower(): own for heading, own in self.cells.items()}) < len(self.cells):
+            raise InputError(f"{self.name}: two headings differ only in their case")
+        return replace(self, cells=cells)
+
     def text(self, column: str) -> list[str]:
         """A missing value is ""."""
         return ["" if cell in MISSING else unguarded(cell) for cell in self._column(column)]
 
     def numbers(self, column: str) -> NDArray[np.float64]:
         """A missing value is NaN."""
-        found = np.empty(len(self.lines))
-        for row, cell in enumerate(self._column(column)):
+        found, cells = np.empty(len(self.lines)), self._column(column)
+        # Beside a number with a point, a comma may part thousands.
+        comma = self.decimal_comma and not any("." in cell for cell in cells if cell not in _BLANK)
+        for row, cell in enumerate(cells):
             try:
                 text = unguarded(cell).replace("\N{MINUS SIGN}", "-").replace("_", "?")
-                found[row] = (
-                    math.nan
-                    if cell in _BLANK
-                    else float(text.replace(",", ".") if self.decimal_comma else text)
-                )
+                found[row] = math.nan if cell in _BLANK else float(text.replace(",", ".") if comma else text)
             except ValueError:
                 raise InputError(f"{self.place(row)}: {column} must be a number, not {cell!r}") from None
         return found
@@ -72,7 +75,7 @@ def read_plain_table(source: Path | pd.DataFrame, name: str = "table") -> PlainT
 def _parsed(name: str, text: str) -> PlainTable:
     lines = text.split("\n")
     # Stan writes comments above and among its draws, and Excel may name the separator.
-    skipped = [line.startswith(("#", "sep=")) and not line.startswith("#N/A") for line in lines]
+    skipped = [line.startswith(("# ", "sep=")) or line == "#" for line in lines]
     lines = ["" if skip else line for line, skip in zip(lines, skipped, strict=True)]
     first = next((line for line in lines if line.strip()), "")
     separator = max(",;\t", key=lambda mark: len(next(csv.reader([first[:100_000]], delimiter=mark), [])))
@@ -92,6 +95,8 @@ def _parsed(name: str, text: str) -> PlainTable:
         headings = ["", *headings]  # R's row names have none
     for heading in (heading for heading, count in Counter(headings).items() if heading and count > 1):
         raise InputError(f"{name}: two columns are headed {heading!r}")
+    if sum(map(bool, headings)) < sum(map(bool, body[0][1])) / 2:
+        raise InputError(f"{name}, line {rows[0][0]}: the first line must hold a heading for each column")
     width = max(position for position, heading in enumerate(headings, 1) if heading)
     for line, row in body:
         if len(row) < width or any(row[len(headings) :]):

@@ -46,6 +46,7 @@ def write_study(study: Study, path: Path) -> None:
         title=study.name,
         description=attrs.get("description", ""),
         size=study.size,
+        scored="scored" in attrs,
         caveats=study.caveats,
         overview=overview(study, found),
         findings=found,

@@ -31,6 +31,8 @@ def files_to_repeat(recorded: str) -> dict[str, str]:
 
     table = {key: resolved[key] for key in ("name", "description", "replicates", "seed", "timeout")}
     layers = [[{"preset": code(s["preset"])}, *s["changes"]] for s in resolved["scenarios"]]
+    if any(own[0] != layers[0][0] for own in layers):  # last, so that the settings are still shared
+        layers = [[*own[1:], own[0]] for own in layers]
     shared = 0
     while all(len(own) > shared and own[shared] == layers[0][shared] for own in layers):
         shared += 1

@@ -59,7 +59,7 @@ def root_mean_square(values: Numbers) -> Measure:
 
 
 def share(hits: int, n: int) -> Measure:
-    return (hits / n, math.sqrt(hits * (n - hits) / n**3)) if n else MISSING
+    return (hits / n, math.sqrt(hits * (n - hits) / n**3) if n > 1 else math.nan) if n else MISSING
 
 
 def _rate(hits: NDArray[np.bool_]) -> Measure:

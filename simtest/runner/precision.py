@@ -10,6 +10,7 @@ from pydantic import Field
 from simtest.contracts.errors import InputError
 from simtest.contracts.settings import Settings, validate
 from simtest.study.experiment import Experiment
+from simtest.study.outside import available
 
 DEFAULT_CAP = 10_000
 FEWEST = 20  # a Monte Carlo error from fewer replicates is itself too rough to stop on
@@ -40,7 +41,9 @@ def precision(experiment: Experiment, until_mcse: Any, max_replicates: Any) -> P
     cap = max(DEFAULT_CAP, experiment.replicates) if max_replicates is None else max_replicates
     asked = validate(_Asked, {"until_mcse": until_mcse, "max_replicates": cap}, "")
     experiment.check_size(asked.max_replicates, "max_replicates")
-    return Precision(asked.until_mcse, asked.max_replicates)
+    return Precision(
+        asked.until_mcse, min(asked.max_replicates, available(experiment.scenarios) or asked.max_replicates)
+    )
 
 
 def worst_mcse(summary: xr.Dataset) -> float:

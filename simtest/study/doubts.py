@@ -162,7 +162,7 @@ def _rows(entry: _Table, folder: Path, place: str) -> Rows:
 
 def _column(table: PlainTable, heading: str) -> list[float]:
     values = table.numbers(heading)
-    for row in np.flatnonzero(~np.isfinite(values)):
+    for row in np.flatnonzero(~np.isfinite(values)).tolist():
         raise InputError(f"{table.place(row)}: {heading} has no finite value")
     return list(values.tolist())
 

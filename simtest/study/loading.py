@@ -21,6 +21,7 @@ from simtest.registry import (
     reference,
 )
 from simtest.study.experiment import DEFAULT_TIMEOUT, Experiment, Method
+from simtest.study.outside import sized
 from simtest.study.scenarios import scenarios
 from simtest.study.uncertain import check_draws, with_doubt
 
@@ -135,6 +136,7 @@ def load_experiment(
         file.timeout,
         file.description,
     )
+    experiment = sized(experiment, "replicates" in table or replicates is not None, place)
     if replicates is not None:
         experiment.check_size(file.replicates, "replicates")
     experiment.check(place)

@@ -12,8 +12,9 @@ import numpy as np
 from simtest.contracts.errors import InputError, suggest
 from simtest.contracts.settings import leaves, merged
 from simtest.files.setting_files import with_files
-from simtest.registry import Reference, UserCode, find_operating_model, reference
+from simtest.registry import FOLDER, Reference, UserCode, find_operating_model, reference
 from simtest.study.experiment import CASE, Scenario, refuse_beyond
+from simtest.study.outside import located
 from simtest.study.paths import overlap, within
 
 PRESET = "preset"
@@ -41,7 +42,7 @@ def scenarios(base: Table, cases: Sequence[Table], vary: Table, folder: Path, pl
             name = ", ".join([*named.values(), *(f"{k}={level_text(v)}" for k, v in varied.items())])
             layers = {f"{place}operating_model.": base, where: changes, f"{place}vary.": crossed}
             scenario, in_vain = _scenario(name or "base", layers, named | varied, folder)
-            found.append(scenario)
+            found.append(located(scenario, folder, f"{place}operating_model."))
             fruitless.append(in_vain)
     # A setting may have no effect in some scenarios, as K is where the curve varies, but not in all that have it.
     for key, cause in (item for in_vain in fruitless for item in in_vain.items()):
@@ -123,8 +124,10 @@ def _preset(layers: Mapping[str, Table], folder: Path) -> Reference:
             except InputError as error:
                 raise InputError(f"{place}{PRESET}: {error}") from None
             return preset
+    if any(FOLDER in table for table in layers.values()):
+        return FOLDER
     place, table = next(iter(layers.items()))
     for key in table:
-        if (hint := suggest(key, [PRESET])).endswith("?"):
+        if (hint := suggest(key, [PRESET, FOLDER])).endswith("?"):
             raise InputError(f"{place}{key}: unknown setting; {hint}")
     raise InputError(f"{place}{PRESET}: name an operating model, or my_file.py:function")

@@ -1,0 +1,1 @@
+"""Score estimates that were made elsewhere."""
