@@ -1,4 +1,4 @@
-"""Reach one number among settings by its key, such as `releases.plan[2].number`. Lists count from 1."""
+"""Reach one number among settings by its key, such as `releases.plan[2].count`. Lists count from 1."""
 
 import re
 from collections.abc import Iterator, Mapping

@@ -1,9 +1,11 @@
 """Give scenarios their [uncertain] inputs, and refuse beforehand the draws that an operating model would."""
 
 import re
+import time
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import islice, product
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +24,7 @@ __all__ = ["check_draws", "read_uncertain", "with_doubt"]
 
 END = 1e-9  # stands for the end of a range, which a setting may itself exclude
 MOST_TRIED = 2_000  # replicates of all scenarios, beside those with extreme draws
+TRYING_SECONDS = 2.0  # the settings of an assessment's stock are slow to check
 CHUNK = 100_000
 Table = Mapping[str, Any]
 
@@ -64,18 +67,26 @@ def check_draws(scenarios: Sequence[Scenario], seed: int, replicates: int, place
     """
     drawings = [Drawing(scenario) for scenario in scenarios if scenario.uncertain]
     extremes: dict[int, set[int]] = {}
+
+    def try_out(drawing: Drawing, replicate: int) -> None:
+        _refuse(
+            drawing,
+            drawing.values(seed, replicate),
+            place,
+            f"replicate {replicate} would draw this",
+            drawings,
+        )
+
     for drawing in drawings:
-        uncertain = drawing.scenario.uncertain
-        if id(uncertain) not in extremes:
+        if id(uncertain := drawing.scenario.uncertain) not in extremes:
             extremes[id(uncertain)] = _extremes(uncertain, seed, replicates)
-        first = uncertain.draws(seed, range(count := min(replicates, MOST_TRIED // len(drawings))))
-        for replicate in sorted({*extremes[id(uncertain)], *range(count)}):
-            values = (
-                {key: float(own[replicate]) for key, own in first.items()}
-                if replicate < count
-                else drawing.values(seed, replicate)
-            )
-            _refuse(drawing, values, place, f"replicate {replicate} would draw this", drawings)
+        for replicate in sorted(extremes[id(uncertain)]):
+            try_out(drawing, replicate)
+    stop = time.process_time() + TRYING_SECONDS
+    for replicate, drawing in islice(product(range(min(replicates, MOST_TRIED)), drawings), MOST_TRIED):
+        if time.process_time() > stop:
+            break
+        try_out(drawing, replicate)
 
 
 def _extremes(uncertain: Uncertain, seed: int, replicates: int) -> set[int]:

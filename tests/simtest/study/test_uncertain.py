@@ -192,3 +192,12 @@ def test_settings_from_files_are_read_in_every_layer_and_can_be_drawn(tmp_path):
     assert [settings_in(each).reporting["purse_seine"] for each in experiment.scenarios] == [0.4, 0.8]
     with pytest.raises(simtest.InputError, match="would overwrite"):
         load("reporting.purse_seine = { choice = [1] }", scenarios=[{"name": "a", "reporting": levels[0]}])
+
+
+def test_draws_that_are_refused_only_together_are_found():
+    entry = "{ normal = { mean = %d, sd = 3 }, within = [40, 60] }"
+    with pytest.raises(simtest.InputError, match=r"releases.lengths.* replicate \d+ would draw"):
+        load(
+            f"'releases.lengths[1]' = {entry % 47}\n'releases.lengths[2]' = {{ normal = {{ mean = 62, sd = 6 }} }}",
+            replicates=300,
+        )
