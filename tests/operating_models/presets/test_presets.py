@@ -4,13 +4,14 @@ import pickle
 import numpy as np
 import pytest
 from simtest.builtin.operating_models import presets
+from simtest.builtin.operating_models.presets import pacific
 from simtest.builtin.operating_models.settings import OceanSettings
 
 import simtest
 from simtest.contracts.streams import Streams
 
-MODELS = [getattr(presets, name) for name in presets.__all__]
-each_preset = pytest.mark.parametrize("model", MODELS, ids=presets.__all__)
+MODELS = [getattr(presets, name) for name in presets.__all__] + [pacific.skipjack, pacific.bigeye]
+each_preset = pytest.mark.parametrize("model", MODELS, ids=lambda model: model.name)
 
 
 @each_preset
@@ -37,12 +38,52 @@ def test_bigeye_has_few_longline_returns_and_few_old_females():
     assert sexed[0] > sexed[1] > sexed[2] + 0.05
 
 
+@pytest.mark.parametrize(
+    ("model", "returned", "first_half_year", "first_year", "catches"),
+    [
+        (
+            pacific.skipjack,
+            0.165,
+            0.79,
+            0.95,
+            {"domestic": 292, "seine_central": 639, "seine_east": 569},
+        ),
+        (pacific.bigeye, 0.27, 0.66, 0.90, {"domestic": 22, "seine_central": 45, "seine_east": 14}),
+    ],
+    ids=["skipjack", "bigeye"],
+)
+def test_the_pacific_presets_are_like_their_assessments(
+    model, returned, first_half_year, first_year, catches
+):
+    """The real shares of tags that came back and when, and the catches of 2012-2021 in thousand tonnes."""
+    settings = model.configure({"releases.number": 5000})
+    runs = [model(settings, Streams(1, replicate))[0] for replicate in range(6)]
+    years = np.concatenate(
+        [(run.recaptures["date"] - run.recaptures["release_date"]).dt.days / 365 for run in runs]
+    )
+    shares = [len(years) / 30_000, np.mean(years < 0.4), np.mean(years < 0.9)]
+    assert shares == pytest.approx([returned, first_half_year, first_year], abs=0.05)
+    for fleet, tonnes in catches.items():
+        quarterly = [run.landings["catch_t"][run.landings["fleet"] == fleet].mean() for run in runs]
+        assert 4 * np.mean(quarterly) / 1000 == pytest.approx(tonnes, rel=0.2)
+
+
+def test_a_pacific_preset_can_be_cut_down():
+    data, truth = simtest.simulate(
+        "pacific-skipjack", {"regions.only": ["west", "central"], "releases.events": 2}
+    )
+    assert set(data.recaptures["fleet"]) == {"domestic", "seine_west", "seine_central"}
+    assert truth.get("movement", "central/central/3 months") == pytest.approx(
+        1 - (0.02 + 0.05 + 0.02 + 0.01) / 4
+    )
+
+
 def test_bigeye_grows_as_in_its_source():
     lengths = presets.bigeye.configure().growth.length([1, 2, 3, 5])
     assert lengths == pytest.approx([61, 96, 127, 169], abs=0.6)
 
 
-@each_preset
+@pytest.mark.parametrize("model", [presets.bigeye, presets.skipjack, presets.yellowfin], ids=lambda m: m.name)
 @pytest.mark.parametrize(
     "change",
     [{"growth.curve": curve} for curve in ("von_bertalanffy", "richards", "cessation")]

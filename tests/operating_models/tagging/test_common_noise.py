@@ -17,7 +17,7 @@ def fish_in(recaptures):
     return set(recaptures[FISH].itertuples(index=False))
 
 
-@pytest.mark.parametrize("preset", presets.__all__)
+@pytest.mark.parametrize("preset", [*presets.__all__, "pacific-skipjack"])
 def test_the_number_of_tags_leaves_the_fishery_and_the_earlier_fish_alone(preset):
     few, few_truth = simtest.simulate(preset, {"releases.number": 2400})
     many, many_truth = simtest.simulate(preset, {"releases.number": 7200})
@@ -27,9 +27,10 @@ def test_the_number_of_tags_leaves_the_fishery_and_the_earlier_fish_alone(preset
     assert set() < fish_in(few.recaptures) < fish_in(many.recaptures)
 
 
-@pytest.mark.parametrize("preset", presets.__all__)
+@pytest.mark.parametrize("preset", [*presets.__all__, "pacific-skipjack"])
 def test_a_longer_follow_up_leaves_the_earlier_years_alone(preset):
-    changes = {"fleets.purse_seine.catchability_drift": 0.1, "mixing.sigma": 0.5, "schools.size": 5}
+    fleet = "seine_central" if preset == "pacific-skipjack" else "purse_seine"
+    changes = {f"fleets.{fleet}.catchability_drift": 0.1, "mixing.sigma": 0.5, "schools.size": 5}
     short, _ = simtest.simulate(preset, changes | {"study.follow_up": "9 months"})
     long, _ = simtest.simulate(preset, changes | {"study.follow_up": 4})
     for table in ("releases", "recaptures", "catch_effort", "landings"):

@@ -131,7 +131,7 @@ def test_noise_free_data_can_keep_the_process_noise():
     assert all(table.equals(other[name]) for name, table in one.tables.items())
 
 
-@pytest.mark.parametrize("preset", presets.__all__)
+@pytest.mark.parametrize("preset", [*presets.__all__, "pacific-skipjack"])
 def test_every_true_value_is_in_the_catalogue_and_in_its_range(preset):
     for quantity, values in simtest.simulate(preset)[1].to_frame().groupby("quantity")["truth"]:
         assert values.between(QUANTITIES[quantity].lower, QUANTITIES[quantity].upper).all(), quantity
