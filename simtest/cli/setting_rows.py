@@ -47,9 +47,9 @@ def value_rows(settings: BaseModel, prefix: str = "") -> Iterator[SettingRow]:
 def _rows(key: str, value: Any, field: FieldInfo) -> Iterator[SettingRow]:
     if isinstance(value, BaseModel):
         yield from value_rows(value, f"{key}.")
-    elif isinstance(value, Mapping) and value:
+    elif isinstance(value, Mapping) and value and not _is_series(value):
         for name, item in value.items():
-            yield from _rows(f"{key}.{name}", item, field)
+            yield from _rows(f"{key}.{name:g}" if isinstance(name, float) else f"{key}.{name}", item, field)
     elif isinstance(value, list | tuple) and any(isinstance(item, BaseModel) for item in value):
         for index, item in enumerate(value, 1):
             yield from _rows(f"{key}[{index}]", item, field)
@@ -60,20 +60,30 @@ def _rows(key: str, value: Any, field: FieldInfo) -> Iterator[SettingRow]:
         yield SettingRow(key, _as_toml(to_jsonable_python(value, fallback=str)), unit, _meaning(field))
 
 
+def _is_series(table: Mapping[Any, Any]) -> bool:
+    """Numbers by age or length, which read best on one row."""
+    return all(isinstance(key, float) and isinstance(item, float) for key, item in table.items())
+
+
 def _as_toml(value: Any) -> str:
     if value is None:
         return "(not set)"
     if isinstance(value, list):
         return f"[{', '.join(map(_as_toml, value))}]"
     if isinstance(value, dict):
-        return f"{{{', '.join(f'{key} = {_as_toml(item)}' for key, item in value.items())}}}"
+        return f"{{{', '.join(f'{_as_key(key)} = {_as_toml(item)}' for key, item in value.items())}}}"
     return f"{value:.6g}" if isinstance(value, float) else json.dumps(value, ensure_ascii=False)
+
+
+def _as_key(key: str) -> str:
+    return json.dumps(key.removesuffix(".0")) if "." in key else key
 
 
 def _parts(annotation: Any) -> Iterator[Any]:
     """A type, and all that is nested in it."""
     yield annotation
-    for argument in get_args(annotation):
+    # The unit of a table is that of its values, and not of its keys.
+    for argument in get_args(annotation)[get_origin(annotation) is dict :]:
         yield from _parts(argument)
 
 

@@ -114,14 +114,27 @@ def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any
     for key, value in changes.items():
         head, dot, rest = str(key).partition(".")
         if dot and head.rpartition("/")[2].isdigit() and rest[:1].isdigit():  # a label such as female/2.5
-            head = str(key)
-        elif dot:
+            by_age = isinstance(value, Mapping) and rest.isdigit()  # a table for the age 0.25
+            head = str(key) if by_age else _numbered_table(result, str(key))
+            rest = str(key)[len(head) + 1 :]
+            dot = "." if rest else ""
+        if dot:
             value = {rest: value}
         if isinstance(value, Mapping):
             below = result.get(head)
             value = merged(below if isinstance(below, Mapping) else {}, value)
         result[head] = value
     return result
+
+
+def _numbered_table(base: Mapping[str, Any], key: str) -> str:
+    """The longest start of a key such as 1.0.25 that names a table, as a numbered region may; or else all of it."""
+    tables = [
+        name
+        for name, below in base.items()
+        if isinstance(below, Mapping) and f"{key}.".startswith(f"{name}.")
+    ]
+    return max(tables, key=len, default=key)
 
 
 def leaves(table: Mapping[str, Any], above: str = "") -> Iterator[tuple[str, Any]]:

@@ -57,7 +57,7 @@ def _read(path: Path, by: list[str], column: str | None) -> object:
     table: Table = {}
     lines: dict[tuple[str, ...], int] = {}
     for line, row in rows:
-        keys = tuple(str(_needed(path, line, row, name)) for name in by)
+        keys = tuple(_key(_needed(path, line, row, name)) for name in by)
         if (earlier := lines.setdefault(keys, line)) != line:
             raise InputError(f"{path}, line {line}: {', '.join(keys)} is on line {earlier} too")
         if column is None:
@@ -102,6 +102,11 @@ def _cell(text: str, separator: str) -> object:
     except ValueError:
         return text
     return number if str(number) == text and (isinstance(number, int) or math.isfinite(number)) else text
+
+
+def _key(cell: object) -> str:
+    """An age of 1.0 is the entry that a dotted key calls 1."""
+    return str(cell).removesuffix(".0") if isinstance(cell, float) else str(cell)
 
 
 def _needed(path: Path, line: int, row: Table, name: str) -> object:

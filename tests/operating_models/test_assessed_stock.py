@@ -1,5 +1,7 @@
 """A stock given by tables, against the difference equations of an assessment written out here."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -246,6 +248,18 @@ def test_multipliers_reach_the_tables():
     assert moved == pytest.approx((MOVES[:, 1:3, 0, 0] ** 2).mean(axis=0) @ [0.25, 0.75])
 
 
+def test_a_dotted_key_reaches_through_numbered_regions_and_ages():
+    stock = json.loads(json.dumps(STOCK))
+    changes = {"stock.initial.1.0.25": 7, "recruitment.series.2.2001-Q1": 8, "mortality.at_age.0.5": 9}
+    changes |= {"movement.seasons.4.0.25.1": {"1": 0.6, "2": 0.4}}
+    settings = presets.skipjack.configure(stock, changes)
+    assert settings.stock.initial["1"] == by_age(INITIAL[0]) | {0.25: 7}
+    assert (settings.recruitment.series["2"]["2001-Q1"], settings.mortality.at_age[0.5]) == (8, 9)
+    assert settings.movement.matrices(REGIONS)["movement.seasons.4.0.25"] == pytest.approx(
+        np.array([[0.6, 0.4], MOVES[1, 1, 1]])
+    )
+
+
 def test_with_continuous_ageing_tags_still_return_as_expected(agrees):
     changes = {"stock.ageing": "continuous", "growth.cv": 0, "releases.scale": 0.1}
     changes["mixing"] = {"treatment": "multiplier", "groups.7": {"duration": 0.3, "multiplier": 6}}
@@ -271,6 +285,12 @@ def test_groups_are_overdispersed_by_a_factor_with_mean_one(key, ageing):
         for sigma in (0, 0.5)
     )
     assert (np.mean(spread / even), np.log(spread / even).std()) == pytest.approx((1, 0.5), abs=0.06)
+
+
+def test_a_change_that_a_table_overrules_is_refused():
+    settings = presets.skipjack.configure(STOCK)
+    changes = {"fleets.a.effort.level": 5, "growth": {"Linf": 90, "cv": 0.1}, "movement.rate": 1}
+    assert set(presets.skipjack.in_vain(settings, changes)) == {"fleets.a.effort.level", "growth.Linf", "movement.rate"}
 
 
 def test_a_dropped_region_takes_its_fleets_and_keeps_the_fish():

@@ -1,5 +1,6 @@
 import io
 import pickle
+import re
 
 import numpy as np
 import pytest
@@ -75,6 +76,17 @@ def test_a_pacific_preset_can_be_cut_down():
     assert set(data.recaptures["fleet"]) == {"domestic", "seine_west", "seine_central"}
     assert truth.get("movement", "central/central/3 months") == pytest.approx(
         1 - (0.02 + 0.05 + 0.02 + 0.01) / 4
+    )
+
+
+@pytest.mark.parametrize("model", [presets.skipjack, presets.yellowfin], ids=lambda model: model.name)
+def test_a_description_gives_the_true_share_of_early_returns(model):
+    settings = model.configure()
+    days = np.concatenate(
+        [model(settings, Streams(1, k))[0].recaptures["days_at_liberty"].dropna() for k in range(10)]
+    )
+    assert np.mean(days < 365 / 4) == pytest.approx(
+        int(re.search(r"Only (\d+)%", model.doc)[1]) / 100, abs=0.02
     )
 
 

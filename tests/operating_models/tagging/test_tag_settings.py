@@ -204,3 +204,16 @@ def test_a_size_limit_takes_the_fast_growers_of_the_young_and_the_slow_of_the_ol
     length = (80 - 43 * np.exp(-0.819 * (age - 0.5))) * generator.normal(1, 0.08, len(age))
     kept = (length > 45) & (length < 55)
     assert np.cov(fish["age"], fish["length_cm"]) == pytest.approx(np.cov(age[kept], length[kept]), rel=0.06)
+
+
+def test_cruises_fail_or_fall_short_and_plans_share_their_luck(plain, agrees):
+    def tagged(number, **doubts):
+        changes = {"releases": {"number": number, "events": 400, "months_between": 1, **doubts}}
+        months = plain(changes)[0].releases["date"].value_counts()
+        return months.reindex(np.arange("2000-01", "2033-05", dtype="datetime64[M]"), fill_value=0) / (number / 400)
+
+    share = tagged(40_000, catch_cv=0.5, failure=0.2)
+    agrees(share == 0, 0.2)
+    agrees(share[share > 0] == 1, 0.5)
+    agrees(share[share > 0] < np.exp(-np.sqrt(np.log(1.25))), 0.1587)
+    assert tagged(20_000, catch_cv=0.5, failure={"all": 0.2}).to_numpy() == pytest.approx(share.to_numpy(), abs=0.016)
