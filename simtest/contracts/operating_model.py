@@ -63,7 +63,15 @@ class OperatingModel:
     def in_vain(self, settings: Settings, changes: Mapping[str, Any]) -> dict[str, str]:
         """Those of the changes that have no effect under these settings: the cause, by dotted key."""
         causes = self.without_effect(settings) if self.without_effect else {}
-        return {key: f"has no effect, since {causes[key]}" for key, _ in leaves(changes) if key in causes}
+        found = {}
+        for key, _ in leaves(changes):
+            # An entry of a table that has no effect has none either.
+            within = key
+            while within and within not in causes:
+                within = within.rpartition(".")[0]
+            if within:
+                found[key] = f"has no effect, since {causes[within]}"
+        return found
 
     def changed(self, changes: Mapping[str, Any]) -> Settings:
         """As `configure`, for a user's changes, of which none may be in vain."""

@@ -290,7 +290,11 @@ def test_groups_are_overdispersed_by_a_factor_with_mean_one(key, ageing):
 def test_a_change_that_a_table_overrules_is_refused():
     settings = presets.skipjack.configure(STOCK)
     changes = {"fleets.a.effort.level": 5, "growth": {"Linf": 90, "cv": 0.1}, "movement.rate": 1}
-    assert set(presets.skipjack.in_vain(settings, changes)) == {"fleets.a.effort.level", "growth.Linf", "movement.rate"}
+    assert set(presets.skipjack.in_vain(settings, changes)) == {
+        "fleets.a.effort.level",
+        "growth.Linf",
+        "movement.rate",
+    }
 
 
 def test_a_dropped_region_takes_its_fleets_and_keeps_the_fish():

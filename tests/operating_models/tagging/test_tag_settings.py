@@ -210,10 +210,14 @@ def test_cruises_fail_or_fall_short_and_plans_share_their_luck(plain, agrees):
     def tagged(number, **doubts):
         changes = {"releases": {"number": number, "events": 400, "months_between": 1, **doubts}}
         months = plain(changes)[0].releases["date"].value_counts()
-        return months.reindex(np.arange("2000-01", "2033-05", dtype="datetime64[M]"), fill_value=0) / (number / 400)
+        return months.reindex(np.arange("2000-01", "2033-05", dtype="datetime64[M]"), fill_value=0) / (
+            number / 400
+        )
 
     share = tagged(40_000, catch_cv=0.5, failure=0.2)
     agrees(share == 0, 0.2)
     agrees(share[share > 0] == 1, 0.5)
     agrees(share[share > 0] < np.exp(-np.sqrt(np.log(1.25))), 0.1587)
-    assert tagged(20_000, catch_cv=0.5, failure={"all": 0.2}).to_numpy() == pytest.approx(share.to_numpy(), abs=0.016)
+    assert tagged(20_000, catch_cv=0.5, failure={"all": 0.2}).to_numpy() == pytest.approx(
+        share.to_numpy(), abs=0.016
+    )
