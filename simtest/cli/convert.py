@@ -42,6 +42,12 @@ def convert(
     age: Annotated[
         float | None, typer.Option(metavar="YEARS", help="For .ss: the age of releases that have none.")
     ] = None,
+    like: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR", help="For .tag and .ss: write this assessment's own file, with these tags."
+        ),
+    ] = None,
     *,
     reading: dict[str, Any],
 ) -> None:
@@ -62,6 +68,7 @@ def convert(
         length_cm=length_cm,
         length_bins=length_bins,
         age=age,
+        like=like,
         **steps,
     )
     for note in (*read.notes, *notes):

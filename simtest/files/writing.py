@@ -16,6 +16,7 @@ from simtest.files.assessment.cohorts import Export
 from simtest.files.assessment.multifan import multifan_text
 from simtest.files.assessment.reading import ASSESSMENTS
 from simtest.files.assessment.stock_synthesis import stock_synthesis_text
+from simtest.files.assessment.writing_back import written_back
 from simtest.files.finding import TABLE_FILES
 from simtest.files.frames import FRAME_FILES
 from simtest.files.habitat import HABITAT, write_habitat
@@ -40,13 +41,15 @@ def write_data(
     length_bins: tuple[float, int, float] | None = None,
     age: float | None = None,
     model_year: str | None = None,
+    like: str | PathLike[str] | None = None,
 ) -> list[str]:
     """Write a folder of CSV files, or a file that ends in .xlsx, .tag or .ss. Returns notes on what changed.
 
     The options after `overwrite` are for the last two, MULTIFAN-CL and Stock Synthesis. `season_months` is
     the time step, by default that of the releases. `fleets` and `regions` give names their numbers.
     `length_cm` and `age` stand in where a release has none, and `drop_incomplete` leaves out rows that cannot
-    be placed. `length_bins` is (first edge, number, width). `model_year` is as in `read_data`.
+    be placed. `length_bins` is (first edge, number, width). `model_year` is as in `read_data`. `like` is an
+    assessment's folder: its own file is then written, with these tags in the place of its own.
     """
     if not isinstance(data, Observations):
         raise InputError(f"write_data takes Observations, not {type(data).__name__}; see read_data")
@@ -71,11 +74,14 @@ def write_data(
         for flag in (flag for flag, value in unused.items() if value is not None):
             raise InputError(f"{path}: --{flag} does not apply to a {suffix} file")
         check_free([path], overwrite)
-        lines, notes = (multifan_text if suffix == ".tag" else stock_synthesis_text)(data, export)
+        if like is None:
+            lines, notes = (multifan_text if suffix == ".tag" else stock_synthesis_text)(data, export)
+        else:
+            lines, notes = written_back(data, export, Path(like).expanduser(), path)
         with replacing(path) as scratch:
-            scratch.write_text("\n".join(lines) + "\n", encoding="ascii")
+            scratch.write_text("\n".join(lines) + "\n", encoding="utf-8")
         return notes
-    if export != Export():
+    if export != Export() or like is not None:
         raise InputError(
             f"{path}: only .tag and .ss files take options for seasons, numbers, lengths and ages"
         )

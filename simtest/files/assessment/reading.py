@@ -31,7 +31,7 @@ def is_stock_synthesis(path: Path) -> bool:
     try:
         if not path.is_dir():
             return path.suffix.lower() != ".tag" and _text(path, None) is not None
-        suffixes = {file.suffix.lower() for file in _files(path)}
+        suffixes = {file.suffix.lower() for file in files_in(path)}
     except OSError:
         return False
     return ".tag" not in suffixes and not suffixes.isdisjoint(ASSESSMENTS)
@@ -45,7 +45,7 @@ def _text(path: Path, encoding: str | None) -> str | None:
     return text.decode() if suffix != ".dat" or _STARTS_WITH_NUMBER.match(text) else None
 
 
-def _files(folder: Path) -> list[Path]:
+def files_in(folder: Path) -> list[Path]:
     """The folder's files; but none if a user's own tables are among them."""
     files = sorted(file for file in folder.iterdir() if file.is_file() and not file.name.startswith("."))
     own = (*ASSESSMENTS, *_PARTS, ".old")
@@ -70,7 +70,7 @@ def _from_file(
 def _from_folder(
     folder: Path, encoding: str | None, season_months: int | None, model_year: str | None
 ) -> Found | None:
-    files = _files(folder)
+    files = files_in(folder)
     suffixes = {file.suffix.lower() for file in files}
     if ".tag" in suffixes:
         _refuse_model_year(folder, model_year)

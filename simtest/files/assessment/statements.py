@@ -83,7 +83,7 @@ def state_growth(
     """Lengths at age, and the `curve` that gives them. If simtest has no such curve, its nearest is stated."""
     add(found, "stated_growth", path, pd.DataFrame({"age": ages, "length_cm": lengths}))
     if curve is None:
-        curve, worst = _nearest_curve(ages, lengths)
+        curve, worst = nearest_curve(ages, lengths)
         of += f", as a curve that is up to {worst:.1f} cm off"
     state(found, path, curve, of)
 
@@ -103,7 +103,7 @@ def richards_through(
     return curve if power == 1 else curve | {"shape": 1 - power}
 
 
-def _nearest_curve(ages: Floats, lengths: Floats) -> tuple[dict[str, float], float]:
+def nearest_curve(ages: Floats, lengths: Floats) -> tuple[dict[str, float], float]:
     """The Richards or cessation curve of least squares, and its largest error."""
     # SciPy's optimisers take longer to import than most assessments take to read.
     from scipy.optimize import least_squares

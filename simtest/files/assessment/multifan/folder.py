@@ -27,7 +27,9 @@ def read_multifan_folder(files: list[Path], encoding: str | None, season_months:
         _check_tags(tags, frq)
     # Fitted values come last, and so replace starting values.
     given = [read_ini(opened(file, encoding, notes), tags.groups, tag_file) for file in ini_files]
-    given += [read_par(opened(file, encoding, notes), tags.groups, tag_file) for file in _par(files, notes)]
+    given += [
+        read_par(opened(file, encoding, notes), tags.groups, tag_file) for file in last_par(files, notes)
+    ]
     values = given[-1] if given else None
     fisheries = _count_fisheries(tags, frq, given)
     ages_per_year = frq.ages_per_year if frq else int(values.age_flags[57]) if values else 0
@@ -65,7 +67,7 @@ def _at_most_one(files: list[Path], suffix: str) -> list[Path]:
     return chosen
 
 
-def _par(files: list[Path], notes: list[str]) -> list[Path]:
+def last_par(files: list[Path], notes: list[str]) -> list[Path]:
     """Each phase of a fit writes a .par. The last is named final, or has a report, or the highest number."""
     names = {file.name for file in files}
 

@@ -36,6 +36,16 @@ class Parameters:
     weight: Floats | None = None
 
 
+@dataclass(frozen=True)
+class Biology:
+    """What the .par alone says of the stock. `movement` is [movement of the year, age class, from, to]."""
+
+    path: Path
+    maturity: Floats
+    movement: Floats
+    last_length: float
+
+
 class _Blocks:
     """A file as lines of numbers, in which a block is a run of lines of one width."""
 
@@ -139,6 +149,36 @@ def read_par(stream: Stream, groups: int, tag_file: Path) -> Parameters:
         blocks.go_to("number of mean constraints")
         stream.number("number of constraints")
     return found
+
+
+def read_biology(stream: Stream) -> Biology:
+    blocks = _Blocks(stream)
+
+    def go_to(heading: str) -> int:
+        """The width of the line under it."""
+        if not blocks.go_to(heading):
+            raise InputError(
+                f"{stream.path}: has no '{heading}'; it is damaged, or must be written again by a later MULTIFAN-CL"
+            )
+        return blocks.width
+
+    maturity = stream.numbers(go_to("percent maturity"), "maturity")
+    regions = go_to("region control flags")
+    movement = np.ones((1, len(maturity), 1, 1))
+    if regions > 1:
+        count = go_to("movement map")
+        order = stream.numbers(count, "movement's number", (1, count)).astype(int) - 1
+        go_to("movement matrices")
+        start = stream.at
+        matrices = blocks.take((order.max() + 1) * len(maturity) * regions, regions, "movement")
+        # In the file the columns are origins.
+        movement = matrices.reshape(-1, len(maturity), regions, regions).swapaxes(2, 3)[order]
+        if (movement < -1e-9).any() or not np.allclose(movement.sum(axis=3), 1, atol=1e-3):
+            raise stream.fault(
+                start, "the shares of fish that leave a region and stay in it must add up to 1"
+            )
+    go_to("von Bertalanffy parameters")
+    return Biology(stream.path, maturity, movement.clip(min=0), _growth(blocks)[1])
 
 
 def _tag_flags(blocks: _Blocks, groups: int, tag_file: Path) -> Floats:

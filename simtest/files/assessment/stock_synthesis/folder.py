@@ -26,7 +26,7 @@ def read_stock_synthesis_folder(
 ) -> Found | None:
     """None if no file looks like the program's."""
     notes: list[str] = []
-    data, controls = _choose(files, lambda path: opened(path, encoding, notes))
+    data, controls = choose_files(files, lambda path: opened(path, encoding, notes))
     if data is None:
         return None
     found, clock = read_tags(data, None, model_year)
@@ -55,7 +55,7 @@ def read_stock_synthesis_folder(
     return found
 
 
-def _choose(files: list[Path], load: Callable[[Path], Stream]) -> tuple[Stream | None, list[Stream]]:
+def choose_files(files: list[Path], load: Callable[[Path], Stream]) -> tuple[Stream | None, list[Stream]]:
     """The data file and the control files, the fitted one last: as the starter names them, or by their shape."""
     by_name = {file.name.lower(): file for file in files}
     named = load(by_name["starter.ss"]).words[:2] if "starter.ss" in by_name else []

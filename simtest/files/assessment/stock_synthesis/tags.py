@@ -56,7 +56,7 @@ def read_stock_synthesis(stream: Stream, season_months: int | None, model_year: 
 def read_tags(stream: Stream, season_months: int | None, model_year: str | None) -> tuple[Found, Clock]:
     found = Found({}, {}, stream.facts.get("end"), [])
     _keep_first_part(stream, found.notes)
-    section = _find_section(stream)
+    section = find_section(stream)
     span = read_span(stream) if section else None
     model_year = model_year or stream.facts.get("model_year")
     clock = _clock(stream, span, season_months or stream.facts.get("season_months"), model_year)
@@ -182,7 +182,7 @@ def _keep_first_part(stream: Stream, notes: list[str]) -> None:
         )
 
 
-def _find_section(stream: Stream) -> int:
+def find_section(stream: Stream) -> int:
     """The position of the switch for tags: by its comment, or else as the one whose counts end the file."""
     values, used = stream.values, set(stream.lines.tolist())
     commented = [line for line, comment in stream.comments.items() if _DO_TAGS.search(comment)]
