@@ -10,24 +10,32 @@ from simtest.cli.terminal import print_table, say
 
 
 def simulate(
-    preset: Annotated[str, typer.Argument(help="A preset from `simtest list`, or my_file.py:function.")],
+    preset: Annotated[
+        str, typer.Argument(help="A preset from `simtest list`, my_file.py:function, or a study's TOML file.")
+    ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write to.")],
     settings: SetOption = None,
-    seed: Annotated[int, typer.Option(min=0, metavar="S", help="Seed of the random streams.")] = 1,
+    seed: Annotated[
+        int | None, typer.Option(min=0, metavar="S", help="Seed of the random streams: the study's, or 1.")
+    ] = None,
     replicate: Annotated[int, typer.Option(min=0, metavar="R", help="Which replicate of that seed.")] = 0,
     kind: FormatOption = Format.png,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace tables that are there.")] = False,
+    scenario: Annotated[
+        str | None,
+        typer.Option(metavar="S", help="A study's scenario, by name or number from 0; else the first."),
+    ] = None,
 ) -> None:
     """Simulate one data set, with its truth and plots."""
-    from simtest.contracts.streams import Streams
+    from simtest.contracts.numbers import number
     from simtest.files import write_csv, write_data
     from simtest.files.safe import check_free
     from simtest.plots.style import save
-    from simtest.registry import find_operating_model
+    from simtest.study.simulation import prepared
 
-    model = find_operating_model(preset)
-    checked = model.changed(parse_settings(settings))
-    data, truth = model(checked, Streams(seed, replicate))
+    found = prepared(preset, parse_settings(settings), seed, replicate, scenario)
+    model, checked = found.model, found.settings
+    data, truth = model(checked, found.streams)
     check_free([out / "truth.csv"], overwrite)
     true_values = truth.to_frame()
     write_data(data, out, overwrite=overwrite)
@@ -35,7 +43,11 @@ def simulate(
     written = [[f"{name}.csv", f"{len(table):,}"] for name, table in data.tables.items()]
     written.append(["truth.csv", f"{len(true_values):,}"])
     if model.plot:
-        save(model.plot(checked, Streams(seed, replicate)), out / f"plots.{kind}")
+        save(model.plot(checked, found.streams), out / f"plots.{kind}")
         written.append([f"plots.{kind}", ""])
+    if found.scenario:
+        say(f"Scenario: {found.scenario}" + "; choose another with --scenario" * (scenario is None))
+    if found.drawn:
+        say("Drawn: " + ", ".join(f"{key} = {number(value)}" for key, value in found.drawn.items()))
     say(f"Wrote {out}:")
     print_table(["File", "Rows"], written, numeric=[1])

@@ -20,7 +20,7 @@ from simtest.registry import (
     read_utf8,
     reference,
 )
-from simtest.study.experiment import DEFAULT_TIMEOUT, Experiment, Method
+from simtest.study.experiment import DEFAULT_TIMEOUT, Experiment, Method, Scenario
 from simtest.study.outside import sized
 from simtest.study.scenarios import scenarios
 from simtest.study.uncertain import check_draws, with_doubt
@@ -142,6 +142,16 @@ def load_experiment(
     experiment.check(place)
     check_draws(experiment.scenarios, experiment.seed, experiment.replicates, place)
     return experiment
+
+
+def load_scenarios(source: Source) -> tuple[list[Scenario], int]:
+    """An experiment's scenarios and seed. Its estimators, which are slow to import, are not looked at."""
+    table, place, folder = read_source(source, "experiment")
+    if is_design(table):
+        raise InputError(f"{place}this is a design problem; give it to `simtest design`")
+    file = validate(_File, {**table, "estimators": [{}]}, place)
+    crossed = scenarios(file.operating_model, file.scenarios, file.vary, folder, place)
+    return with_doubt(crossed, file.uncertain, folder, place, file.scenarios), file.seed
 
 
 def methods(tables: list[dict[str, Any]], folder: Path, place: str) -> list[Method]:
