@@ -6,6 +6,7 @@ from simtest.contracts.fit import Fit
 from simtest.contracts.observations import Observations
 from simtest.contracts.operating_model import Conditioned, OperatingModel
 
+from .assessment import condition_on_assessment as condition_on_assessment
 from .by_fleet import restate, set_M_by_length, set_selectivity
 from .draft import Draft
 from .effort import set_effort
@@ -40,4 +41,4 @@ def condition(
     else:
         match_returns(draft)
     compare_returns(draft)
-    return Conditioned(draft.values, draft.notes, draft.restated)
+    return Conditioned(draft.values, draft.notes, draft.restated, draft.filed)

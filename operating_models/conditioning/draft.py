@@ -1,8 +1,8 @@
 """The settings found so far, and what they are found from."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from typing import cast
 
@@ -24,18 +24,37 @@ MATCHED = "Set so that the model gives the fitted values, or as many tags as you
 _OF_ALL_TAGS = {"F", "F_mean", "F_median", "tag_attrition", "tag_survival"}
 
 
+def rounded(value: float) -> float:
+    return float(f"{value:.5g}")
+
+
+def table_of(keys: Iterable[object], values: Iterable[float]) -> dict[str, float]:
+    """A setting's table by age, length or period."""
+    return {key_of(key): rounded(value) for key, value in zip(keys, values, strict=True)}
+
+
+def key_of(key: object) -> str:
+    return f"{key:.6g}" if isinstance(key, float) else str(key)
+
+
 @dataclass
-class Draft:
+class Sketch:
+    """Settings by dotted key, each with its origin. `filed` is as in `Conditioned`."""
+
     model: OperatingModel
     data: Observations
-    fit: Fit
-    fit_settings: Mapping[str, object] = field(default_factory=dict)
+    _: KW_ONLY
     values: dict[str, tuple[object, str]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
-    changed_settings: dict[str, object] = field(default_factory=dict)
+    filed: dict[str, dict[str, object]] = field(default_factory=dict)
 
     def set(self, key: str, value: object, origin: str) -> None:
-        self.values[key] = (float(f"{value:.5g}") if isinstance(value, float) else value), origin
+        self.values[key] = (rounded(value) if isinstance(value, float) else value), origin
+
+    def file(self, key: str, name: str, by: str | list[str] = "", column: str = "") -> None:
+        """Have the value at this key written to a CSV file."""
+        place = {"file": f"{name}.csv", "by": by, "column": column}
+        self.filed[key] = {part: given for part, given in place.items() if given}
 
     def overrule(self, values: Mapping[str, object], origin: str) -> None:
         """Set those of the dotted keys that have another value now, so that the file lists no others."""
@@ -51,6 +70,15 @@ class Draft:
 
     def simulate(self, settings: OceanSettings, replicate: int = 0) -> tuple[Observations, Truth]:
         return self.model(settings, Streams(1, replicate))
+
+
+@dataclass
+class Draft(Sketch):
+    """Those that come from a fit."""
+
+    fit: Fit
+    fit_settings: Mapping[str, object] = field(default_factory=dict)
+    changed_settings: dict[str, object] = field(default_factory=dict)
 
     def estimates(self, quantity: str) -> dict[str, float]:
         """The fit's finite values of a quantity, by label."""

@@ -23,11 +23,15 @@ class Conditioned:
     """Settings that make a model like a real programme: by dotted key, the value and where it came from.
 
     `estimator` holds the settings that the estimator needs, beyond the user's, to treat simulated data alike.
+    `filed` gives the large values a place in a CSV file, as a study names one: by the dotted key of the value
+    or of a part of it, its `file`, and perhaps `by` and `column`. `lacking` is what the model cannot represent.
     """
 
     values: Mapping[str, tuple[Any, str]]
     notes: Sequence[str] = ()
     estimator: Mapping[str, object] = field(default_factory=dict)
+    filed: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    lacking: Sequence[str] = ()
 
 
 # From the model, real data, a fit to them and the settings of that fit.
@@ -40,7 +44,8 @@ class OperatingModel:
 
     `sources` says where each value comes from, by dotted key or the key of a whole table; a value without
     one is described as assumed. `plot` draws one replicate as a page. `condition` serves
-    `simtest condition`. `without_effect` names the settings that others overrule, each with the reason.
+    `simtest condition`, and `condition_on_assessment` its `--assessment`. `without_effect` names the settings
+    that others overrule, each with the reason.
     """
 
     name: str
@@ -52,6 +57,8 @@ class OperatingModel:
     plot: Callable[[Any, Streams], "Figure"] | None = None
     condition: Conditioner | None = None
     without_effect: Callable[[Any], Mapping[str, str]] | None = None
+    # From the model, an assessment's data and its stock.
+    condition_on_assessment: Callable[["OperatingModel", Observations, Any], Conditioned] | None = None
 
     def configure(self, *changes: Mapping[str, Any], place: str = "") -> Settings:
         """Checked settings: the model's own values, with each table of changes laid over them in turn."""

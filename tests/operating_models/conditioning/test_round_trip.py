@@ -8,8 +8,10 @@ import pytest
 from simtest.builtin.operating_models import presets
 
 import simtest
-from simtest.cli.condition import condition
+from simtest.cli.condition import _from_fit
+from simtest.cli.options import parse_settings
 from simtest.contracts.streams import Streams
+from simtest.study.conditioning import study_files
 
 UNMIXED = Path(__file__).parents[2] / "cases" / "fits" / "unmixed-for-two-quarters"
 BY_FLEET = {"purse_seine": 0.85, "handline": 0.25}
@@ -18,10 +20,9 @@ PROGRAMME = {"releases": {"number": 20_000, "first": "2000-04-20"}, "mixing.mult
 
 
 def conditioned(tmp_path, estimator, data, preset, flags):
-    """The model's settings and the estimator's, as `simtest condition` wrote them."""
-    out = tmp_path / "study.toml"
-    condition.__wrapped__(estimator, str(data), out, preset, flags, reading={})
-    study = tomllib.loads(out.read_text())
+    """The model's settings and the estimator's, as `simtest condition` writes them."""
+    made, _ = _from_fit(estimator, str(data), preset, parse_settings(flags), {})
+    study = tomllib.loads(study_files(tmp_path / "study.toml", made)[0])
     model = getattr(presets, study["operating_model"].pop("preset"))
     settings = {key: value for key, value in study["estimators"][0].items() if key not in ("use", "keep")}
     return model.changed(study["operating_model"]), settings

@@ -1,0 +1,118 @@
+"""The excess of early returns: the multipliers on F that give each group's real returns while it mixes."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from simtest.files.assessment.stock import AssessedStock, moved
+
+from ...arrays import Floats
+from ..draft import Sketch, rounded
+from .groups import Groups
+
+_MIXING = (
+    'F while tags mix. "by_step" gives the real early returns of each group, period and fleet, as MULTIFAN-CL '
+    'does; "multiplier" gives each group one multiplier. Further groups take multiplier, sigma and duration'
+)
+_MOST_CAUGHT, _MOST_MULTIPLIER, _ITERATIONS = 0.8, 1e6, 40
+_GROUP_RANGE = (0.01, 100.0)
+
+# From the period at liberty, the tags [group, region, class], and the returns at any multipliers [group, fleet].
+Choice = Callable[[int, Floats, Callable[[Floats], Floats]], Floats]
+
+
+def set_early_returns(sketch: Sketch, stock: AssessedStock, groups: Groups, lacking: list[str]) -> None:
+    mixing = np.flatnonzero(groups.mixing)
+    if not len(mixing):
+        sketch.set("mixing.multiplier", 1.0, "The assessment has no mixing period")
+        sketch.set("mixing.duration", 0.0, "The assessment has no mixing period")
+        return
+    each = _by_group(stock, groups)
+    telling = mixing[groups.early[mixing].sum(axis=(1, 2)) >= 5]
+    logs = np.log(each[telling if len(telling) else mixing])
+    usual = rounded(np.exp(np.median(logs)))
+    steps = int(np.round(np.average(groups.mixing[mixing], weights=groups.count[mixing] + 1e-9)))
+    by_group = {
+        name: {
+            "duration": int(periods) * stock.step / 12,
+            "multiplier": rounded(own / usual if periods else 1),
+        }
+        for name, periods, own in zip(groups.names, groups.mixing, each, strict=True)
+    }
+    sketch.set("mixing.treatment", "by_step" if stock.moves_first else "multiplier", _MIXING)
+    sketch.set("mixing.multiplier", usual, _MIXING)
+    sketch.set("mixing.sigma", round(float(logs.std()), 2), _MIXING)
+    sketch.set("mixing.duration", f"{steps * stock.step} months", _MIXING)
+    sketch.set("mixing.groups", by_group, _MIXING)
+    sketch.file("mixing.groups", "mixing", "group")
+    multipliers, returns = _by_step(stock, groups)
+    table: dict[str, dict[str, dict[str, float]]] = {}
+    for group in mixing:
+        for wait in range(min(groups.mixing[group], len(stock.numbers) - groups.period[group])):
+            row = {
+                name: rounded(each / usual) for name, each in zip(stock.fleets, multipliers[group, wait], strict=True)
+            }
+            table.setdefault(groups.names[group], {})[str(wait)] = row
+    sketch.set("mixing.by_step", table, _MIXING)
+    sketch.file("mixing.by_step", "mixing-by-step", ["group", "step"])
+    early, returned = groups.early.sum(), sketch.data.recaptures.get("count", np.zeros(1)).sum()
+    sketch.notes.append(
+        f"{early:,.0f} returns, {early / max(returned, 1):.0%} of all, came while tags "
+        f"mixed. The median group then met {usual:.2g} times the stock's F."
+    )
+    if stock.moves_first and (missed := early - returns.sum()) > max(0.005 * early, 1):
+        lacking.append(
+            f"{missed:,.0f} early returns cannot be given: raised by their reporting rates they are over "
+            f"{_MOST_CAUGHT:.0%} of the tags in a region, or their fleet did not fish or report."
+        )
+
+
+def _followed(stock: AssessedStock, groups: Groups, choose: Choice) -> Floats:
+    """The expected returns in the mixing periods [group, period at liberty, fleet]."""
+    tags = np.zeros((len(groups.names), len(stock.regions), len(stock.M)))
+    tags[np.arange(len(tags)), groups.region] = groups.fish * stock.tags.retention[:, None]
+    years, returns = stock.step / 12, np.zeros(groups.early.shape)
+    other = (stock.M + stock.tags.shedding[:, None, None]) * years + 1e-12
+    in_region = np.eye(len(stock.regions))[:, stock.region_of]
+    for wait in range(returns.shape[1]):
+        period = np.minimum(groups.period + wait, len(stock.numbers) - 1)
+        F, movement = np.nan_to_num(stock.F[period]) * years, stock.movement[stock.seasons[period]]
+        tags = moved(tags, movement) if stock.moves_first else tags
+
+        def returned(multipliers: Floats, F: Floats = F, tags: Floats = tags) -> Floats:
+            Z = in_region @ (F * multipliers[..., None]) + other
+            exposed = (tags * -np.expm1(-Z) / Z)[:, stock.region_of]
+            return np.asarray((exposed * F).sum(axis=2) * multipliers * stock.tags.reporting)
+
+        multipliers = choose(wait, tags, returned)
+        returns[:, wait] = returned(multipliers) * (wait < groups.mixing)[:, None]
+        tags = tags * np.exp(-(in_region @ (F * multipliers[..., None]) + other))
+        tags = tags if stock.moves_first else moved(tags, movement)
+        tags = np.dstack([0 * tags[..., 0], tags[..., :-2], tags[..., -2:].sum(axis=2)])
+    return returns
+
+
+def _by_step(stock: AssessedStock, groups: Groups) -> tuple[Floats, Floats]:
+    """Multipliers by group, period at liberty and fleet, and the returns that they give."""
+    found, reporting = np.ones(groups.early.shape), stock.tags.reporting
+    in_region = np.eye(len(stock.regions))[stock.region_of]
+
+    def choose(wait: int, tags: Floats, returned: Callable[[Floats], Floats]) -> Floats:
+        own = found[:, wait]
+        wanted = groups.early[:, wait] * (returned(own) > 0)
+        caught = wanted / np.maximum(reporting, 1e-300) @ in_region
+        wanted *= np.minimum(_MOST_CAUGHT * tags.sum(axis=2) / (caught + 1e-12), 1)[:, stock.region_of]
+        for _ in range(_ITERATIONS):
+            own[:] = np.minimum(own * wanted / (returned(own) + 1e-100), _MOST_MULTIPLIER)
+        return own
+
+    return found, _followed(stock, groups, choose)
+
+
+def _by_group(stock: AssessedStock, groups: Groups) -> Floats:
+    """One multiplier for each group. Half a fish on either side draws those of small groups towards 1."""
+    found, wanted = np.ones(len(groups.names)), groups.early.sum(axis=(1, 2))
+    for _ in range(_ITERATIONS):
+        given = _followed(stock, groups, lambda *_: found[:, None]).sum(axis=(1, 2))  # noqa: B023
+        found = np.clip(found * (wanted + 0.5) / (given + 0.5 * found), *_GROUP_RANGE)
+    return found
