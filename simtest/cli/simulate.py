@@ -7,6 +7,7 @@ import typer
 
 from simtest.cli.options import Format, FormatOption, SetOption, parse_settings
 from simtest.cli.terminal import print_table, say
+from simtest.contracts.errors import InputError
 
 
 def simulate(
@@ -25,14 +26,32 @@ def simulate(
         str | None,
         typer.Option(metavar="S", help="A study's scenario, by name or number from 0; else the first."),
     ] = None,
+    replicates: Annotated[
+        int | None,
+        typer.Option(
+            min=1, metavar="N", help="Write this many of every scenario, each in a folder, without plots."
+        ),
+    ] = None,
 ) -> None:
     """Simulate one data set, with its truth and plots."""
-    from simtest.contracts.numbers import number
+    from simtest.contracts.numbers import counted, number
     from simtest.files import write_csv, write_data
     from simtest.files.safe import check_free
     from simtest.plots.style import save
-    from simtest.study.simulation import prepared
+    from simtest.study.export import INDEX, export
+    from simtest.study.simulation import asked_for, prepared
 
+    if replicates is not None:
+        if replicate or overwrite:
+            raise InputError(
+                "--replicates writes from replicate 0, in a new folder; drop --replicate and --overwrite"
+            )
+        scenarios, seed, _ = asked_for(preset, parse_settings(settings), seed, scenario, every=True)
+        export(scenarios, seed, replicates, out)
+        say(
+            f"Wrote {counted(replicates, 'replicate')} of {counted(len(scenarios), 'scenario')}; see {out / INDEX}"
+        )
+        return
     found = prepared(preset, parse_settings(settings), seed, replicate, scenario)
     model, checked = found.model, found.settings
     data, truth = model(checked, found.streams)

@@ -13,7 +13,7 @@ from simtest.contracts.settings import Settings, leaves
 from simtest.contracts.streams import Streams
 from simtest.contracts.truth import Truth
 from simtest.files.setting_files import with_files
-from simtest.registry import Reference, find_operating_model
+from simtest.registry import Reference, find_operating_model, reference
 from simtest.study.draws import Drawing
 from simtest.study.experiment import Scenario
 from simtest.study.loading import load_scenarios
@@ -62,25 +62,40 @@ def prepared(
 ) -> Simulation:
     if (seed or 0) < 0 or replicate < 0:
         raise InputError("seed and replicate cannot be negative")
+    (chosen,), seed, among = asked_for(preset, changes, seed, scenario, every=False)
+    drawing = Drawing(chosen)
+    drawn = drawing.values(seed, replicate)
+    return Simulation(
+        drawing.model, drawing.settings(drawn), seed, replicate, chosen.name * (among > 1), drawn
+    )
+
+
+def asked_for(
+    preset: Reference | PathLike[str],
+    changes: Mapping[str, Any],
+    seed: int | None,
+    scenario: str | int | None,
+    every: bool,
+) -> tuple[list[Scenario], int, int]:
+    """The named scenario, or else the first or `every` one, with the changes; the seed; and how many there are."""
     changes = with_files(changes, Path())
     if not isinstance(preset, PathLike) and not (
         isinstance(preset, str) and preset.lower().endswith(".toml")
     ):
         if scenario is not None:
             raise InputError("only a study's TOML file has scenarios")
-        model = find_operating_model(preset)
-        return Simulation(model, model.changed(changes), 1 if seed is None else seed, replicate)
+        find_operating_model(preset).changed(changes)
+        return [Scenario("base", reference(preset), (changes,))], 1 if seed is None else seed, 1
     scenarios, own_seed = load_scenarios(preset)
-    chosen, seed = _named(scenarios, scenario), own_seed if seed is None else seed
+    chosen = scenarios if every and scenario is None else [_named(scenarios, scenario)]
     for key, _ in leaves(changes):
-        if any(overlap(key, drawn) for drawn in chosen.uncertain.inputs):
+        if any(overlap(key, drawn) for drawn in chosen[0].uncertain.inputs):
             raise InputError(f"{key}: {preset} draws this under [uncertain]; change it there")
-    drawing = Drawing(replace(chosen, changes=(*chosen.changes, changes)))
-    for key, cause in drawing.model.in_vain(drawing.own, changes).items():
-        raise InputError(f"{key}: {cause}")
-    drawn = drawing.values(seed, replicate)
-    name = chosen.name * (len(scenarios) > 1)
-    return Simulation(drawing.model, drawing.settings(drawn), seed, replicate, name, drawn)
+    chosen = [replace(each, changes=(*each.changes, changes)) for each in chosen]
+    for drawing in map(Drawing, chosen if changes else ()):
+        for key, cause in drawing.model.in_vain(drawing.own, changes).items():
+            raise InputError(f"{key}: {cause}")
+    return chosen, own_seed if seed is None else seed, len(scenarios)
 
 
 def _named(scenarios: list[Scenario], asked: str | int | None) -> Scenario:

@@ -94,3 +94,14 @@ def test_replay_meets_the_same_draws(run):
     assert done.exit_code == 0, done.output
     truth = pd.read_csv(folder / "replay" / "1_77" / "truth.csv")["truth"]
     assert truth.item() == pytest.approx(results["draw"].sel(input="M", replicate=77).item())
+
+
+def test_simulate_and_an_export_meet_the_same_draws(run, tmp_path):
+    folder, results = run
+    study, drawn = str(folder.parent / "study.toml"), results["draw"].sel(input="M").to_numpy()
+    assert simtest.simulate(study, replicate=9)[1].get("M") == drawn[9]
+    done = CliRunner().invoke(app, ["simulate", study, "--replicates", "2", "--out", str(tmp_path)])
+    assert done.exit_code == 0, done.output
+    folders = pd.read_csv(tmp_path / "replicates.csv")["folder"]
+    truths = [pd.read_csv(tmp_path / each / "truth.csv")["truth"].item() for each in folders]
+    assert truths == pytest.approx([*drawn[:2]] * 2)
