@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from simtest.results.layout import REMARKS
 from simtest.results.remarks import UNKNOWN, kind_of
+from simtest.runner.messages import SavedFit
 
 NUMBERS = ("estimate", "se", "lower", "upper", "at_bound")
 OK = ("ok", "")
@@ -42,15 +43,6 @@ class Batch(NamedTuple):
     read: dict[
         str, Any
     ]  # the files that each estimator, or under "" the operating model, was first seen to read
-
-
-class SavedFit(NamedTuple):
-    """As much of a fit as another can draw on."""
-
-    status: str
-    message: str
-    rows: Sequence[tuple[str, str, float]] = ()  # quantity, label, estimate
-    warnings: Sequence[tuple[str, str]] = ()
 
 
 def packed(records: Sequence[Any]) -> bytes:

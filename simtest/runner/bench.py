@@ -9,7 +9,7 @@ from simtest.contracts.fit import Estimate, Fit
 from simtest.contracts.notes import Caution
 from simtest.contracts.streams import Streams
 from simtest.registry import Reference, UserCode
-from simtest.runner.batch import SavedFit
+from simtest.runner.messages import SavedFit
 from simtest.runner.provenance.installed import installed
 from simtest.runner.provenance.reading import Watch
 from simtest.study.replicate import Trial

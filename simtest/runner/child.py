@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, BinaryIO
 
 from simtest.compiling import CLOCKS
 from simtest.runner import processes
-from simtest.runner.fitter import Job
+from simtest.runner.messages import Job
 from simtest.runner.starting import importing
 
 if TYPE_CHECKING:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from simtest.contracts.errors import InputError
 from simtest.runner import fitter
+from simtest.runner.messages import Job
 from simtest.runner.provenance.installed import Installed, installed
 
 if TYPE_CHECKING:
@@ -17,6 +18,15 @@ MOST_WORKERS = 1024
 _EARLY = 4  # children that start before the experiment is known to be sound
 _MOST_PRELOADED = 50  # more might fill the pipe of a child that is still starting
 _CONNECT_SECONDS = 10
+# One worker, whose threads only wait, has nothing to profile, watch or balance.
+_QUIET = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.tick.cycle": "60s",
+    "distributed.admin.system-monitor.interval": "60s",
+    "distributed.scheduler.work-stealing": False,
+    "distributed.scheduler.active-memory-manager.start": False,
+}
 _GONE = "the dask scheduler can no longer be reached"
 
 
@@ -72,12 +82,12 @@ class Cluster:
         return installed()
 
     def warm_up(self, recipe: bytes) -> None:
-        fitter.warm_up(self._run, fitter.Job(recipe))
+        fitter.warm_up(self._run, Job(recipe))
 
     def preload(self, names: list[tuple[str, str]]) -> None:
         """Have the children import these entry points, while this process checks the experiment."""
         if names:
-            fitter.warm_up(self._run, fitter.Job(b"", names=names[:_MOST_PRELOADED]))
+            fitter.warm_up(self._run, Job(b"", names=names[:_MOST_PRELOADED]))
 
     @property
     def client(self) -> "Client":
@@ -94,7 +104,7 @@ class Cluster:
         except (OSError, RuntimeError, AttributeError):
             raise InputError(_GONE) from None
 
-    def submit(self, job: fitter.Job) -> "Future":
+    def submit(self, job: Job) -> "Future":
         if self.client.status != "running":
             raise InputError(_GONE)
         return self.client.submit(fitter.run_job, self._run, job, key=f"simtest-{uuid.uuid4().hex}")
@@ -120,9 +130,7 @@ class Cluster:
         from distributed import LocalCluster
 
         scratch = self._opened.enter_context(tempfile.TemporaryDirectory(prefix="simtest-"))
-        # The profiler would only sample threads that wait.
-        quiet = {"distributed.worker.profile.enabled": False, "temporary-directory": scratch}
-        with dask.config.set(quiet):
+        with dask.config.set({**_QUIET, "temporary-directory": scratch}):
             cluster = LocalCluster(
                 n_workers=1,
                 threads_per_worker=self._workers,

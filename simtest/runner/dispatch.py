@@ -4,15 +4,15 @@ import math
 import queue
 import time
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import Any, cast
 
 from simtest.contracts.errors import InputError
 from simtest.contracts.numbers import listed
 from simtest.runner.cluster import Cluster
-from simtest.runner.fitter import Done, Job
 from simtest.runner.folder import RunFolder, Work
+from simtest.runner.messages import Done, Job
 from simtest.runner.progress import Progress
 from simtest.runner.provenance.installed import differences
 from simtest.runner.recipes import Recipe
@@ -32,8 +32,12 @@ def complete(
     cluster: Cluster,
     progress: Progress,
     mix: bool = False,
+    meanwhile: Callable[[], object] | None = None,
 ) -> None:
-    """Make and save these fits, which are what `total` replicates lack. `mix` lets workers have other libraries."""
+    """Make and save these fits, which are what `total` replicates lack.
+
+    `mix` lets workers have other libraries. `meanwhile` is called once, when they have their first jobs.
+    """
     if not work:
         return
     here, todo = cluster.installed, deque(work)
@@ -65,6 +69,9 @@ def complete(
                 )
                 running[future] = part
                 future.add_done_callback(finished.put)
+            if meanwhile:
+                meanwhile()
+                meanwhile = None
             try:
                 future = finished.get(timeout=0.5)
             except queue.Empty:

@@ -6,14 +6,14 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from contextlib import suppress
-from typing import IO, Any, NamedTuple, cast
+from typing import IO, Any, cast
 
 from simtest.compiling import compiler_environment
 from simtest.runner import processes
+from simtest.runner.messages import PATIENCE, Done, Job, SavedFit
 
-PATIENCE = 600.0  # seconds at least for imports, a simulation, or the compilations within one fit
 IDLE = 120.0  # seconds after which an unused child ends, as when its run was killed
 TIMED_OUT = "the fit ran past the timeout"
 CRASHED = "the fit killed its process"
@@ -27,17 +27,6 @@ _ONE_THREAD = (
     "PJRT_NPROC",
     "NPROC",
 )
-
-
-class Job(NamedTuple):
-    """Replicates of one scenario. After `seconds` those that are not yet begun are handed back."""
-
-    recipe: bytes
-    replicates: range = range(0)
-    seconds: float = 0.0
-    timeout: float = PATIENCE
-    known: Mapping[int, Mapping[str, Any]] = {}  # by replicate and estimator, a SavedFit that stands in
-    names: Sequence[tuple[str, str]] = ()  # entry points to import ahead of any recipe: group, name
 
 
 def environment() -> dict[str, str]:
@@ -175,22 +164,9 @@ def _borrow(run: str, fresh: bool) -> Fitter | None:
         return fitter
 
 
-class Done(NamedTuple):
-    """The first `size` replicates of a job as a batch, and what stopped the next one, if anything did."""
-
-    size: int
-    batch: bytes
-    fault: str = ""  # "unloadable" or "model failed"
-    cause: str = ""
-    versions: dict[str, str] = {}  # noqa: RUF012  (the child's own)
-    read: Mapping[
-        str, Mapping[str, bool]
-    ] = {}  # by estimator, or "" for the operating model: files it opened
-
-
 def run_job(run: str, job: Job) -> Done:
     """The dask task. A fit that hangs or crashes gets its status, and its replicate runs again without it."""
-    from simtest.runner.batch import SavedFit, packed
+    from simtest.runner.batch import packed
 
     records: list[Any] = []
     known = {replicate: dict(fits) for replicate, fits in job.known.items()}

@@ -19,8 +19,8 @@ from simtest.contracts.errors import InputError
 from simtest.files.safe import replacing
 from simtest.results.netcdf import UNFINISHED
 from simtest.runner.batch import read_batch, with_read
-from simtest.runner.fitter import Done
 from simtest.runner.ledger import MANIFEST, Ledger, Maker, Origin, read_ledger
+from simtest.runner.messages import Done
 from simtest.runner.provenance.installed import Versions
 from simtest.runner.provenance.reading import Read, changed, inputs
 

@@ -25,10 +25,15 @@ def saved_names(results: xr.Dataset) -> list[str]:
     ]
 
 
+def prepare_report() -> None:
+    """Matplotlib is slow to import, which costs least while the workers are starting."""
+    import simtest.report.contents  # noqa: F401
+
+
 @past_open_files()
 def save_study(results: xr.Dataset, folder: Path) -> Study:
     """Write all of `saved_names` but the results."""
-    from simtest.report.contents import write_study  # Matplotlib is slow to import
+    from simtest.report.contents import write_study
 
     study = Study.of(results, summary := summarise(results))
     write_csv(summary_table(summary), folder / "summary.csv")

@@ -12,8 +12,9 @@ import cloudpickle
 
 from simtest.contracts.errors import InputError
 from simtest.registry import ESTIMATORS, OPERATING_MODELS, installed_as
-from simtest.runner.batch import SavedFit, saved_fits
+from simtest.runner.batch import saved_fits
 from simtest.runner.folder import RunFolder, Work
+from simtest.runner.messages import SavedFit
 from simtest.runner.provenance.installed import is_installed
 from simtest.runner.provenance.objects import Reached
 from simtest.study.experiment import Experiment, Method

@@ -18,7 +18,7 @@ from simtest.runner.cluster import Cluster
 from simtest.runner.dispatch import complete
 from simtest.runner.example import map_a_replicate
 from simtest.runner.folder import RunFolder, claimed
-from simtest.runner.outputs import save_study, save_summary
+from simtest.runner.outputs import prepare_report, save_study, save_summary
 from simtest.runner.precision import Precision, worst_mcse
 from simtest.runner.progress import Progress, shown
 from simtest.runner.provenance.code import with_code
@@ -53,12 +53,15 @@ def run_experiment(
             "part: with until_mcse the number of replicates is not known, so they cannot be divided"
         )
     wanted = _part(part, min(experiment.replicates, until.cap) if until else experiment.replicates)
+    meanwhile = finish and prepare_report
     path = out or Path(tempfile.mkdtemp(prefix="simtest-"))
     with ExitStack() as scratch:
         if out is None:
             scratch.callback(shutil.rmtree, path, ignore_errors=True)
         with claimed(path) as folder:
-            results = _in_rounds(experiment, chosen, wanted, folder, cluster, until, progress, resuming)
+            results = _in_rounds(
+                experiment, chosen, wanted, folder, cluster, until, progress, resuming, meanwhile
+            )
             if finish is not None:
                 if 0 in wanted:
                     map_a_replicate(experiment, results, path)
@@ -88,6 +91,7 @@ def _in_rounds(
     until: Precision | None,
     progress: bool | Progress,
     resuming: Resuming | None,
+    meanwhile: Callable[[], object] | None,
 ) -> xr.Dataset:
     asked = with_code(resolve(experiment), experiment, cluster.installed)
     while True:
@@ -97,7 +101,9 @@ def _in_rounds(
         folder, todo = resumed(folder, asked, scenarios, wanted, cluster.installed.versions, resuming)
         with shown(experiment.name, progress) as advance:
             total = len(scenarios) * len(wanted)
-            complete(experiment, todo, total, folder, cluster, advance, bool(resuming and resuming.mix))
+            complete(
+                experiment, todo, total, folder, cluster, advance, bool(resuming and resuming.mix), meanwhile
+            )
         assemble(folder, scenarios, wanted, folder.path / "results.nc")
         folder.end()
         results = open_results(folder.path)
