@@ -9,6 +9,7 @@ from typing import Any
 import tomli_w
 
 from simtest.contracts.settings import merged
+from simtest.rlang.sources import is_R
 
 EXPERIMENT = "experiment.toml"
 
@@ -50,10 +51,19 @@ def files_to_repeat(recorded: str) -> dict[str, str]:
         files = {EXPERIMENT: tomli_w.dumps(table)}
     except TypeError:  # a setting of None, from Python, which TOML cannot write
         files = {"experiment.json": json.dumps(table, indent=2)}
-    files |= {
-        name: text for file in resolved["files"].values() for name, text in file.get("beside", {}).items()
-    }
+    for file in resolved["files"].values():
+        files |= _beside(file)
     return files | {names[key]: file["text"] for key, file in resolved["files"].items()}
+
+
+def _beside(file: Mapping[str, Any]) -> dict[str, str]:
+    """Those of R are kept as bytes, and only the ones that are text can be shown."""
+    if not is_R(file["path"]):
+        return file.get("beside", {})
+    texts = {
+        name: kept.encode("latin-1").decode(errors="replace") for name, kept in file.get("beside", {}).items()
+    }
+    return {name: text for name, text in texts.items() if "\ufffd" not in text and "\0" not in text}
 
 
 def _estimator(entry: Mapping[str, Any], use: str, resolved: Mapping[str, Any]) -> dict[str, Any]:

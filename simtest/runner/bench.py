@@ -1,6 +1,7 @@
 """A child's side of a recipe: load it, run its replicates, and see which files each part of it reads."""
 
 import pickle
+import time
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
@@ -36,7 +37,7 @@ class Task:
 
     def __init__(self, arguments: bytes, labels: Sequence[str], watch: Watch) -> None:
         self._watch, self._labels = watch, labels
-        watch.reader = _FROM_PYTHON
+        watch.reader, watch.since = _FROM_PYTHON, time.time()
         scenario, methods, seed = pickle.loads(arguments)
         uses = {"": scenario.preset} | {method.label: method.use for method in methods}
         self._readers = {role: _reader(use) for role, use in uses.items()}
@@ -58,10 +59,10 @@ class Task:
             announce(label)
 
         streams = Streams(self.trial.seed, replicate)
-        self._watch.reader = self._readers[""]
+        self._watch.reader, self._watch.since = self._readers[""], time.time()
         data, truth = self.trial.simulate(streams)
         fits = self.trial.fit(
-            data, truth, streams, {label: as_fit(fit) for label, fit in known.items()}, turn
+            data, truth, streams, {label: _as_fit(fit) for label, fit in known.items()}, turn
         )
         turn(None)
         whole: tuple[dict[Any, Any], ...] = {}, {}, {}, {}
@@ -84,6 +85,6 @@ def _reader(use: Reference) -> Hashable:
     return use if isinstance(use, str) else _FROM_PYTHON
 
 
-def as_fit(saved: SavedFit) -> Fit:
+def _as_fit(saved: SavedFit) -> Fit:
     rows = [Estimate(quantity, value, label=label) for quantity, label, value in saved.rows]
     return Fit(rows, saved.status, saved.message, warnings=[Caution(*each) for each in saved.warnings])

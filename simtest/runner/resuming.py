@@ -13,11 +13,11 @@ from simtest.files.safe import remove
 from simtest.runner.assemble import assemble
 from simtest.runner.folder import OUTPUTS, RunFolder, Work
 from simtest.runner.ledger import MANIFEST, Ledger, Origin
-from simtest.runner.provenance.installed import SIMTEST, Versions, differences
+from simtest.runner.provenance.installed import CODE, Versions, differences
 from simtest.study.resolved import Resolved
 
 _MOST = 3  # of the changes to one thing, in a message
-_OTHER_FISH = "0.1.0"  # its built-in operating models drew other data from each seed
+_PRESETS = ("skipjack", "bigeye", "yellowfin")  # before code was recorded, these drew other data from a seed
 
 
 @dataclass(frozen=True)
@@ -71,9 +71,8 @@ def resumed(
         kept = _keep_earlier(old)
         for words in _losses(old, new, lost, now):
             _say(words)
-        _say(
-            f"The results as they were are in {kept}. Their fits stay saved, and return if the change is undone"
-        )
+        back = "" if refit else ". Their fits stay saved, and return if the change is undone"
+        _say(f"The results as they were are in {kept}{back}")
     elif not old.spans and (old.path / "results.nc").exists():
         _say(
             f"{old.path} has no batches, so every fit is made again. Its results are now in {_keep_earlier(old)}"
@@ -119,13 +118,12 @@ def _ways(allowed: Resuming | None, mix: bool) -> str:
 
 def _refuse_mixing(folder: RunFolder, stale: list[Origin], now: Versions, allowed: Resuming | None) -> None:
     other_fish = any(
-        _OTHER_FISH in origin.versions.get(SIMTEST, "")
-        and folder.ledger.models[origin.model].entry["preset"] in ("skipjack", "bigeye", "yellowfin")
+        CODE not in origin.versions and folder.ledger.models[origin.model].entry["preset"] in _PRESETS
         for origin in stale
     )
     if other_fish or not (allowed and allowed.mix):
         why = (
-            "It simulated other fish from the same seed"
+            "The same seed now gives other simulated fish"
             if other_fish
             else "New fits might not agree with them"
         )

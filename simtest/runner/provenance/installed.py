@@ -29,8 +29,8 @@ class Installed(NamedTuple):
 
     @property
     def simtest(self) -> str:
-        """The version, and a digest of all the code that bears on any fit."""
-        return f"{self.versions[SIMTEST]} (code {digest(repr((self.versions[CODE], self.estimators)))[:8]})"
+        """The version, with digests of all the code that bears on any fit."""
+        return f"{_simtest(self.versions)} (estimators {digest(repr(self.estimators))[:8]})"
 
     def built_in(self, module: str) -> dict[str, str]:
         """The digest of the built-in estimator to which a module belongs, if any."""
@@ -73,12 +73,15 @@ def _sources(path: Path) -> Iterator[Path]:
     return (file for file in (path, *inside) if file.suffix in _SOURCES and not file.name.startswith("."))
 
 
+def _simtest(versions: Mapping[str, str]) -> str:
+    return "+".join(versions[name] for name in (SIMTEST, CODE) if name in versions)
+
+
 def differences(earlier: Mapping[str, str], now: Mapping[str, str]) -> list[tuple[str, str, str]]:
     """Each thing that could change a fit, with its two versions."""
 
     def bearing(versions: Mapping[str, str]) -> Versions:
-        code = f" (code {versions[CODE]})" if CODE in versions else ""
-        own = {"simtest": versions.get(SIMTEST, "?") + code}
+        own = {"simtest": _simtest(versions)}
         own["Python"] = ".".join(versions.get("python", "?").split(".")[:2])
         return own | {name: versions[name] for name in LIBRARIES[:-1] if name in versions}
 

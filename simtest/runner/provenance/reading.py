@@ -32,6 +32,9 @@ class Watch:
 
     def __init__(self) -> None:
         self.reader: Hashable = None
+        self.since = (
+            time.time()
+        )  # a file that is newer than this was made for the reader, as by another program
         self._read: dict[Hashable, dict[str, bool]] = {}
         self._written: set[str] = set()
         folders = (*_SYSTEM, cache_folder())
@@ -57,7 +60,8 @@ class Watch:
         if args[2] & (os.O_WRONLY | os.O_RDWR):
             self._written.add(path)
         elif not path.startswith(self._ignored) and not is_installed(path):
-            self._read.setdefault(self.reader, {}).setdefault(path, os.path.exists(path))
+            if not (state := _state(path)) or not _is_new(state, self.since):
+                self._read.setdefault(self.reader, {}).setdefault(path, os.path.exists(path))
 
 
 def inputs(paths: Mapping[str, bool], base: Path, since: float) -> Read:
@@ -67,14 +71,18 @@ def inputs(paths: Mapping[str, bool], base: Path, since: float) -> Read:
     """
     found = {}
     for path, there in paths.items():
-        if (state := _state(path)) and not since <= state[0] / 1e9 <= time.time() + 2:
-            found[key_of(path, base)] = [_digest(path, *state), path]
+        if (state := _state(path)) and not _is_new(state, since):
+            found[_key(path, base)] = [_digest(path, *state), path]
         elif not there and not state:
-            found[key_of(path, base)] = ["", path]
+            found[_key(path, base)] = ["", path]
     return found
 
 
-def key_of(path: str, base: Path) -> str:
+def _is_new(state: tuple[int, ...], since: float) -> bool:
+    return since <= state[0] / 1e9 <= time.time() + 2  # a later date is from another machine's clock
+
+
+def _key(path: str, base: Path) -> str:
     try:
         return Path(os.path.relpath(path, base)).as_posix()
     except ValueError:  # on another drive

@@ -36,7 +36,11 @@ def test_an_outside_cluster_gives_the_same_results_though_it_loses_a_worker(
         assert client.status == "running"
         assert len(client.nthreads()) == 1
     assert not kept.children()
-    xr.testing.assert_identical(simtest.run(toy(), scheduler=address), run(toy()))
+    # The worker's own folder has neither of these files.
+    Path("mine.py").write_text("def fit(data):\n    import toy\n    return toy.plain(data)")
+    beside = toy({"use": "mine.py:fit"})
+    xr.testing.assert_identical(results := simtest.run(beside, scheduler=address), run(beside))
+    assert (results["status"] == "ok").all()
 
     when_at_work(kept, scheduler)
     with pytest.raises(simtest.InputError, match="scheduler can no longer be reached"):

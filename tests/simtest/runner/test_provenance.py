@@ -258,20 +258,46 @@ def test_the_version_follows_the_code_that_bears_on_fits(monkeypatch, tmp_path):
     assert changes == [[], ["versions"], [], ["versions"], ["estimators"]]
 
 
-@pytest.mark.parametrize("name", ["format_1"])
-def test_a_stored_run_is_added_to_with_nothing_lost(cluster, tmp_path, name):
-    folder = shutil.copytree(STORED / name, tmp_path / "old")
+def test_a_run_of_format_1_is_added_to_with_nothing_lost(cluster, tmp_path):
+    folder = shutil.copytree(STORED / "format_1", tmp_path / "old")
     old, experiment = simtest.open_results(folder), rebuild(read_ledger(folder).experiment)
     added = dataclasses.replace(experiment.methods[0], label="added")
     grown = dataclasses.replace(experiment, methods=[*experiment.methods, added])
     with pytest.raises(InputError, match=r"its fits were made with simtest 0\..*--mix"):
         run_experiment(grown, cluster, out=folder, resuming=Resuming())
-    assert (folder / "run.json").read_bytes() == (STORED / name / "run.json").read_bytes()
+    assert (folder / "run.json").read_bytes() == (STORED / "format_1" / "run.json").read_bytes()
     results = run_experiment(grown, cluster, out=folder, resuming=Resuming(mix=True))
     earlier = results.isel(target=slice(old.sizes["target"]))
     xr.testing.assert_equal(earlier[list(old.data_vars)], old)
     np.testing.assert_array_equal(results["estimate"][..., -1], old["estimate"][..., 0])
     assert all(
         file.read_bytes() == (folder / "batches" / file.name).read_bytes()
-        for file in (STORED / name).glob("batches/*")
+        for file in (STORED / "format_1").glob("batches/*")
     )
+
+
+def test_fits_to_the_first_releases_fish_are_never_mixed_with_new_ones(toy, run):
+    table = toy({"use": "fabens"}, operating_model={"preset": "skipjack"})
+    run(table, 1, out=OUT)
+    manifest = json.loads((OUT / "run.json").read_text())
+    del manifest["versions"]["simtest code"]
+    (OUT / "run.json").write_text(json.dumps(manifest))
+    with pytest.raises(InputError, match=r"other simulated fish.*--refit"):
+        run(table, 2, out=OUT, resuming=Resuming(mix=True))
+
+
+def test_a_run_of_format_2_keeps_its_fits_and_knows_what_made_them(run, tmp_path, monkeypatch):
+    """Saved with `scale = 2`, and then with 3 and a chained estimator. It is never made again."""
+    monkeypatch.chdir(shutil.copytree(STORED / "format_2", tmp_path / "study"))
+    saved, files = simtest.open_results(OUT), set(OUT.glob("batches/*"))
+    np.testing.assert_array_equal(saved["estimate"][1], [[6, 7], [9, 10], [12, 13]])
+    xr.testing.assert_equal(run("study.toml", out=OUT), saved)
+    Path("study.toml").write_text(
+        Path("study.toml").read_text().replace("scale = 3", "scale = 2").partition("# added")[0]
+    )
+    with pytest.warns(UserWarning, match="returns to its earlier fits|no longer has 'chained'"):
+        np.testing.assert_array_equal(run("study.toml", out=OUT)["estimate"][1, :, 0], [4, 6, 8])
+    assert set(OUT.glob("batches/*")) == files
+    Path("step.txt").write_text("2")
+    with pytest.warns(UserWarning, match=r"'count' is fitted again: step\.txt has changed"):
+        run("study.toml", out=OUT)
