@@ -1,7 +1,6 @@
 """Lay saved batches out as results.nc, a block at a time and in an order that no worker can affect."""
 
 import json
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache, reduce
 from pathlib import Path
@@ -12,6 +11,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from simtest.contracts.quantities import QUANTITIES
+from simtest.files.replicates import natural
 from simtest.results.layout import FORMAT_VERSION, STATUS_WORDS, TEXTS, factor_coordinate
 from simtest.results.netcdf import Block, Texts, write_results
 from simtest.runner.batch import NUMBERS, OK, Batch, cut, empty, joined, read_batch
@@ -97,13 +97,7 @@ def _targets(entry: Entry, given: set[Target], named: set[Target]) -> list[Targe
     declared = [(label, name, "", known.get(name, "")) for name in entry["keep"] or units or [""]]
     found = [t for t in given if t[0] == label] or [t for t in named if t[0] == label]
     rank = {name: position for position, name in enumerate(units or known)}
-    return sorted(found or declared, key=lambda t: (rank.get(t[1], -1), t[1], _natural(t[2])))
-
-
-def _natural(label: str) -> tuple[Any, ...]:
-    """A key that puts age 2 before age 10."""
-    parts = re.split(r"([0-9]+(?:\.[0-9]+)?)", label)
-    return [float(part) if position % 2 else part for position, part in enumerate(parts)], label
+    return sorted(found or declared, key=lambda t: (rank.get(t[1], -1), t[1], natural(t[2])))
 
 
 def _cells(

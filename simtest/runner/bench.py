@@ -13,7 +13,7 @@ from simtest.registry import Reference, UserCode
 from simtest.runner.messages import SavedFit
 from simtest.runner.provenance.installed import installed
 from simtest.runner.provenance.reading import Watch
-from simtest.study.replicate import Trial
+from simtest.study.replicate import Record, Trial
 
 _FROM_PYTHON = ""
 
@@ -65,14 +65,16 @@ class Task:
             data, truth, streams, {label: _as_fit(fit) for label, fit in known.items()}, turn
         )
         turn(None)
-        whole: tuple[dict[Any, Any], ...] = {}, {}, {}, {}
+        whole = Record({}, {}, {}, {})
+        true: dict[tuple[str, ...], float] = {}
         for label in self._labels:
             own = self.trial.record({label: fits[label]}, truth)
-            true = {(label, *key): value for key, value in own.truth.items()}
-            for table, more in zip(whole, (own.outcomes, own.rows, true, own.remarks), strict=True):
-                table.update(more)
+            whole.outcomes.update(own.outcomes)
+            whole.rows.update(own.rows)
+            whole.remarks.update(own.remarks)
+            true |= {(label, *key): value for key, value in own.truth.items()}
         self._watch.reader = None
-        return whole
+        return whole.outcomes, whole.rows, true, whole.remarks
 
     def read(self) -> dict[str, dict[str, bool]]:
         return {role: self._watch.read_by(self._readers[role]) for role in ("", *self._labels)}

@@ -105,7 +105,7 @@ def _roots() -> tuple[str, ...]:
         _BUILT_INS / "operating_models",
         Path(sys.base_prefix, "DLLs"),
     ]
-    return tuple(os.path.normcase(folder) + os.sep for folder in (*folders, *own))
+    return tuple(os.path.normcase(str(folder)) + os.sep for folder in (*folders, *own))
 
 
 def library_versions(modules: Iterable[str]) -> Versions:

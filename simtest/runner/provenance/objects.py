@@ -17,6 +17,7 @@ from simtest.runner.provenance.installed import digest, is_installed
 from simtest.runner.provenance.source import global_names
 
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, range, type(...))
+_HEAP_TYPE = 1 << 9  # in the flags of a class that is not compiled in
 _HOLDERS = ("__func__", "fget", "func")  # of static and class methods, properties and cached ones
 
 
@@ -95,6 +96,8 @@ class Reached:
             yield from _state(value)
 
     def _is_library(self, module: str, namespace: Mapping[str, Any]) -> bool:
+        if module == "__main__":  # whatever program runs the user's cells
+            return False
         file = namespace.get("__file__")
         found = is_installed(file) if file else module.partition(".")[0] in sys.stdlib_module_names
         (self.libraries if found else self.modules).add(module)
@@ -104,12 +107,13 @@ class Reached:
         module, name = getattr(value, "__module__", None), getattr(value, "__qualname__", None)
         if not (isinstance(module, str) and isinstance(name, str) and module in sys.modules):
             return ""
-        importable = inspect.isclass(value) or getattr(sys.modules[module], name, None) is value
-        made_for_user = (
-            inspect.isclass(value) and issubclass(value, BaseModel) and not hasattr(sys.modules[module], name)
-        )
-        found = self._is_library(module, vars(sys.modules[module]))
-        return f"{module}.{name}" if found and importable and not made_for_user else ""
+        home = sys.modules[module]
+        importable = getattr(home, name, None) is value
+        if inspect.isclass(value) and not importable:
+            # A class that is made to order, as an estimator's settings are, bears the name of its maker's module.
+            generic = module in ("builtins", "types") and value.__flags__ & _HEAP_TYPE
+            importable = not (generic or issubclass(value, BaseModel))
+        return f"{module}.{name}" if self._is_library(module, vars(home)) and importable else ""
 
     def _function(self, function: FunctionType) -> Iterator[Any]:
         code, namespace, held = function.__code__, function.__globals__, {}

@@ -60,7 +60,8 @@ class Watch:
         if args[2] & (os.O_WRONLY | os.O_RDWR):
             self._written.add(path)
         elif not path.startswith(self._ignored) and not is_installed(path):
-            if not (state := _state(path)) or not _is_new(state, self.since):
+            state = _state(path)
+            if not state or not _is_new(state, self.since):
                 self._read.setdefault(self.reader, {}).setdefault(path, os.path.exists(path))
 
 

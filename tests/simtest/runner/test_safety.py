@@ -173,3 +173,16 @@ def test_a_busy_run_keeps_to_loopback_and_its_folder_and_stops_at_ctrl_c(toy, ru
     assert "Traceback" not in error
     assert len(family) == 2
     assert not alive(family)
+
+
+def test_a_hung_fit_takes_with_it_a_program_that_left_its_group(toy, run, tmp_path, wait_for):
+    Path("outer.py").write_text(
+        "import pathlib, subprocess\n"
+        "def outer(data):\n"
+        "    program = subprocess.Popen(['sleep', '300'], start_new_session=True)\n"
+        f"    pathlib.Path({str(tmp_path / 'pid')!r}).write_text(str(program.pid))\n"
+        "    program.wait()\n"
+    )
+    assert run(toy({"use": "outer.py:outer"}, timeout=1.5), 1)["status"].item() == "timeout"
+    pid = int(Path("pid").read_text())
+    wait_for(lambda: not alive(process for process in psutil.process_iter() if process.pid == pid))
