@@ -1,5 +1,7 @@
 """One replicate on one page."""
 
+import math
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -15,6 +17,7 @@ from .truth.mortality import TaggedSizes
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 _COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
 _MOST_POINTS = 3000
+_LEGEND_WIDTH = 84  # characters
 
 
 def page(replicate: Replicate) -> Figure:
@@ -27,10 +30,14 @@ def page(replicate: Replicate) -> Figure:
     for draw, axes in zip(panels, figure.subplots(3, 2).flat, strict=True):
         axes.set_prop_cycle(color=_COLOURS)
         draw(axes, replicate)
-        # The legend has the top of the panel to itself.
-        axes.set_ylim(0, 1.25 * axes.dataLim.y1 or 1)
         axes.spines[["top", "right"]].set_visible(False)
-        legend = axes.legend(loc="upper right", ncols=5, fontsize="small", frameon=False, columnspacing=1)
+        names = axes.get_legend_handles_labels()[1]
+        columns = max(1, min(len(names), _LEGEND_WIDTH // (max(map(len, names)) + 7)))
+        # The legend has the top of the panel to itself.
+        axes.set_ylim(0, (1.12 + 0.13 * math.ceil(len(names) / columns)) * axes.dataLim.y1 or 1)
+        legend = axes.legend(
+            loc="upper right", ncols=columns, fontsize="small", frameon=False, columnspacing=1
+        )
         for entry in legend.get_texts():
             entry.set_parse_math(False)
     return figure
@@ -64,9 +71,24 @@ def _F(axes: Axes, replicate: Replicate) -> None:
     axes.set(title="Fishing mortality at the tagged sizes", ylabel="F per year")
 
 
+def _largest(fleets: list[str], values: Floats) -> dict[str, Floats]:
+    """Values [fleet, ...] by name. Where there are more fleets than colours, the small ones are summed."""
+    if len(fleets) < len(_COLOURS):
+        return dict(zip(fleets, values, strict=True))
+    order = np.argsort(-values.sum(axis=1))
+    shown, others = np.sort(order[: len(_COLOURS) - 2]), order[len(_COLOURS) - 2 :]
+    return {fleets[k]: values[k] for k in shown} | {f"{len(others)} other fleets": values[others].sum(axis=0)}
+
+
 def _catch(axes: Axes, replicate: Replicate) -> None:
-    catch = replicate.population.catch.sum(axis=1).T / 1000
-    axes.stackplot(_years(axes, replicate), catch, labels=replicate.ocean.fleets, step="mid", linewidth=0)
+    catch = replicate.population.catch.sum(axis=1) / 1000
+    if replicate.settings.stock.stepwise:  # within a step the fish do not grow, so catches would only fall
+        step = replicate.ocean.calendar.step
+        catch = catch.reshape(-1, step, catch.shape[1]).mean(axis=1).repeat(step, axis=0)
+    by_fleet = _largest(replicate.ocean.fleets, catch.T)
+    axes.stackplot(
+        _years(axes, replicate), *by_fleet.values(), labels=list(by_fleet), step="mid", linewidth=0
+    )
     axes.set(title="Catch", ylabel="Thousand tonnes a month")
 
 
@@ -88,7 +110,7 @@ def _growth(axes: Axes, replicate: Replicate) -> None:
 def _M(axes: Axes, replicate: Replicate) -> None:
     settings = replicate.settings
     age = np.linspace(0, settings.stock.max_age, 200)
-    by_sex = settings.mortality.at(age, settings.growth)
+    by_sex = settings.mortality.at(replicate.ocean.at_age.held(age), settings.growth)
     alike = np.array_equal(*by_sex)
     for M, sex in zip(by_sex, ["both sexes"] if alike else SEXES, strict=False):
         axes.plot(age, M, "--" if sex == "male" else "-", label=sex)
@@ -108,8 +130,8 @@ def _recaptures(axes: Axes, replicate: Replicate) -> None:
     edges = np.arange(0, months[reported > 0].max(initial=0) + 2 * width, width)
     own = [captures.fleet == fleet for fleet in range(len(ocean.fleets))]
     bottom = np.zeros(len(edges) - 1)
-    for fleet, rows in zip(ocean.fleets, own, strict=True):
-        counts = np.histogram(months[rows], edges, weights=reported[rows])[0]
+    returns = np.array([np.histogram(months[rows], edges, weights=reported[rows])[0] for rows in own])
+    for fleet, counts in _largest(ocean.fleets, returns).items():
         axes.bar(
             edges[:-1], counts, 0.9 * width, bottom, align="edge", label=f"{fleet} ({counts.sum():,.0f})"
         )

@@ -160,6 +160,58 @@ def test_individual_fish_return_as_expected(timing, schools, agrees):
     agrees(counts, returns(timing)[:5] / 10)
 
 
+def test_individual_fish_return_as_expected_with_every_complication(agrees):
+    changes = {
+        "releases.plan": [
+            {"date": "2000-08-10", "count": 4000, "region": 2, "lengths": [30, 55], "double_share": 0.5}
+        ],
+        "tag_types.conventional": {"retention": 0.9, "shedding_rate": 0.3, "tagging_mortality": 0.2},
+        "mortality.male_at_age": {0: 3, 1: 0.2},
+        "movement": {
+            "timing": "step_start",
+            "emigration": 0.2,
+            "absence": {"share": 0.5, "leave_month": 11, "return_month": 3, "return_share": 0.7},
+        },
+        "mixing": {"multiplier": 3, "duration": 0.2, "fading": 0.4},
+        "fleets.c.F": {"2000-12": 4},
+        "schools": {"size": 5, "duration": 0.3},
+    }
+    counts = [tally(simulate(changes, replicate=k)[0])[:5] for k in range(30)]
+    agrees(counts, tally(simulate(changes, {"expected": True, "observation.dates": "day"})[0])[:5])
+
+
+@pytest.mark.parametrize("step", ["month", "year"])
+def test_other_steps_give_baranovs_returns(plain, step):
+    changes = {"stock.ageing": "stepwise", "study.step": step, "expected": True, "observation.dates": "year"}
+    data, _ = plain(changes)
+    by_year = data.recaptures.groupby("date")["count"].sum()
+    assert by_year.to_numpy() == pytest.approx(20_000 * 0.6 / 2.4 * -np.diff(np.exp(-2.4 * np.arange(3))))
+
+
+def test_a_fleets_length_samples_follow_its_selectivity_of_the_time():
+    data, _ = simulate({"samples.measured": 1000, "expected": True})
+    sample = data.length_samples.query("fleet == 'b' and date == '2002-04-01'")
+    mean = np.average(sample["length_cm"], weights=sample["count"])
+    assert mean == pytest.approx(np.average(LENGTH, weights=stock("step_end")[1][9, 1]), abs=0.1)
+
+
+def test_a_catch_has_the_fleets_own_weights():
+    data, _ = simulate({"fleets.c.selectivity.weight_at_age": {0: 2}})
+    tonnes = data.landings.query("fleet == 'c'")["catch_t"].to_numpy()
+    assert tonnes == pytest.approx(2 * stock("step_end")[1][:, 2].sum(axis=1) / 1000)
+
+
+def test_yield_per_recruit_is_the_sum_over_classes(plain):
+    changes = {
+        "stock": {"ageing": "stepwise", "max_age": 1.25, "weight_at_age": by_age(WEIGHT)},
+        "study.step": "quarter",
+    }
+    _, truth = plain(changes, {"growth": table(LENGTH), "mortality": table(M), "releases.lengths": 40})
+    Z = (M + 0.6)[2:] / 4
+    dying = -np.diff(np.exp(-np.cumsum([0, *Z[:-1], np.inf])))
+    assert truth.get("yield_per_recruit", "recruit=42") == pytest.approx(dying * 0.15 / Z @ WEIGHT[2:])
+
+
 def test_an_excess_fades_and_a_group_has_its_own():
     mixing = {
         "treatment": "multiplier",
