@@ -173,6 +173,21 @@ class Ocean:
         return found
 
     @cached_property
+    def notes(self) -> tuple[str, ...]:
+        """A plan may replace the real releases, so settings for others are no error; but a name may be misspelt."""
+        mixing, programme = self.settings.mixing, self.programme
+        unused = {
+            "mixing": sorted({*mixing.groups, *mixing.by_step} - set(programme.groups)),
+            "programmes": sorted(set(self.settings.programmes) - set(programme.programmes)),
+        }
+        notes = [
+            f"No fish are released under {len(names)} of the names in {key}, such as {names[0]!r}."
+            for key, names in unused.items()
+            if names
+        ]
+        return (*self.moves.notes, *notes)
+
+    @cached_property
     def stated_tables(self) -> dict[str, pd.DataFrame]:
         return self.settings.observation.stated_tables()
 

@@ -117,7 +117,7 @@ class Replicate:
 
     @cached_property
     def reporting(self) -> Floats:
-        """The chance that each capture is reported."""
+        """The chance that each capture is reported, but for a group's own rate before it has mixed."""
         captures = self.captures
         return self.settings.reporting_effects.applied(
             self.ocean.reporting_of(self.fish.batch[captures.fish], captures.fleet, self.tag_type_found),
@@ -129,6 +129,11 @@ class Replicate:
     @cached_property
     def reported(self) -> Floats:
         """How many fish of each capture are reported: 0 or 1, or a fraction in noise-free data."""
+        captures, programme = self.captures, self.ocean.programme
+        batch = self.fish.batch[captures.fish]
+        early = self.settings.mixing.early_reporting(programme.groups)[programme.group][batch]
+        unmixed = captures.time < self.exposure.ends(programme.time, programme.group)[batch]
+        chance = np.where(unmixed & ~np.isnan(early), early, self.reporting)
         if self.sampling is None:
-            return self.captures.count * self.reporting
-        return 1.0 * (self.sampling.uniform("reporting", self.fish.key[self.captures.fish]) < self.reporting)
+            return captures.count * chance
+        return 1.0 * (self.sampling.uniform("reporting", self.fish.key[captures.fish]) < chance)

@@ -24,5 +24,5 @@ def observations(replicate: Replicate) -> Observations:
     wanted = {name: partial(make, replicate) for name, (make, asked) in tables.items() if asked}
     stated = {name: table.copy for name, table in replicate.ocean.stated_tables.items()}
     data = Observations._trusted({**wanted, **stated}, replicate.ocean.calendar.end)
-    data.notes = tuple(replicate.ocean.moves.notes)
+    data.notes = replicate.ocean.notes
     return data

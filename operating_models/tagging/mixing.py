@@ -19,6 +19,9 @@ class GroupMixing(Settings):
     multiplier: Amount | None = setting(
         None, "Multiplies mixing.multiplier, in place of the draw with its sigma"
     )
+    reporting: Probability | None = setting(
+        None, "Share of its tags reported until then, in place of all other rates"
+    )
 
 
 class Mixing(Settings):
@@ -55,6 +58,12 @@ class Mixing(Settings):
         """As stated for each group."""
         own = (self.groups[name].duration if name in self.groups else None for name in groups)
         return np.array([self.duration if years is None else years for years in own])
+
+    def early_reporting(self, groups: list[str]) -> Floats:
+        """That of each group until it has mixed; NaN where the usual rates hold."""
+        return np.array(
+            [self.groups[name].reporting if name in self.groups else None for name in groups], dtype=float
+        )
 
     def stated(self, group: str) -> bool:
         """Whether its multipliers are those of `by_step`."""

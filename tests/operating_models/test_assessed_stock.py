@@ -175,6 +175,7 @@ def test_individual_fish_return_as_expected_with_every_complication(agrees):
         "mixing": {"multiplier": 3, "duration": 0.2, "fading": 0.4},
         "fleets.c.F": {"2000-12": 4},
         "schools": {"size": 5, "duration": 0.3},
+        "study.end": "2003-12",
     }
     counts = [tally(simulate(changes, replicate=k)[0])[:5] for k in range(30)]
     agrees(counts, tally(simulate(changes, {"expected": True, "observation.dates": "day"})[0])[:5])
@@ -190,7 +191,8 @@ def test_other_steps_give_baranovs_returns(plain, step):
 
 def test_a_fleets_length_samples_follow_its_selectivity_of_the_time():
     data, _ = simulate({"samples.measured": 1000, "expected": True})
-    sample = data.length_samples.query("fleet == 'b' and date == '2002-04-01'")
+    rows = data.length_samples
+    sample = rows[(rows["fleet"] == "b") & (rows["date"] == "2002-04-01")]
     mean = np.average(sample["length_cm"], weights=sample["count"])
     assert mean == pytest.approx(np.average(LENGTH, weights=stock("step_end")[1][9, 1]), abs=0.1)
 
@@ -222,6 +224,19 @@ def test_an_excess_fades_and_a_group_has_its_own():
     data, _ = simulate({"mixing": mixing, "expected": True})
     assert tally(data) == pytest.approx(returns("step_end", lambda k: 1 + 4 * 0.5 ** max(k - 1, 0)), abs=0.02)
     assert set(data.releases["mixing_period"]) == {0.5}
+
+
+def test_a_group_may_have_its_own_reporting_until_it_has_mixed():
+    data, truth = simulate({"mixing.groups.7": {"duration": 0.5, "reporting": 1}, "expected": True})
+    expected = returns("step_end")
+    expected[:2] /= REPORTING
+    assert tally(data) == pytest.approx(expected, abs=0.02)
+    assert truth.get("reporting", "a") == REPORTING[0]
+
+
+def test_a_group_that_is_not_released_is_noted():
+    assert simulate()[0].notes == ()
+    assert "in mixing, such as 'seven'" in simulate({"mixing.groups.seven.duration": 1})[0].notes[0]
 
 
 def test_the_releases_are_the_real_ones():

@@ -50,7 +50,8 @@ def set_early_returns(sketch: Sketch, stock: AssessedStock, groups: Groups, lack
     for group in mixing:
         for wait in range(min(groups.mixing[group], len(stock.numbers) - groups.period[group])):
             row = {
-                name: rounded(each / usual) for name, each in zip(stock.fleets, multipliers[group, wait], strict=True)
+                name: rounded(each / usual)
+                for name, each in zip(stock.fleets, multipliers[group, wait], strict=True)
             }
             table.setdefault(groups.names[group], {})[str(wait)] = row
     sketch.set("mixing.by_step", table, _MIXING)
