@@ -69,4 +69,4 @@ def structured_attrition(data: Observations, settings: StructuredAttritionSettin
         notes.append(f"The returns count as ĉ = {mode.c_hat:.2f} times fewer, for overdispersion.")
     tables = {"fitted": lambda: fitted_returns(results), "returns": lambda: returns_by(data, results)}
     tables |= detail(results)
-    return Fit(rows, "ok", "", mode.objective, notes, mode.diagnostics, tables, plots(data, results))
+    return Fit(rows, "ok", "", mode.objective, notes, mode.diagnostics, tables, plots(data, results, rows))

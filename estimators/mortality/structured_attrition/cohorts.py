@@ -15,6 +15,7 @@ CLASS_RATIO = 1.15  # of a length class's ends
 RARE = 1e-4  # share of all fish, under which a group's length class joins the next
 NEARLY_ALL = 0.995  # of the returns
 NEARLY_GROWN = 0.98  # share of Linf, beyond which a length says nothing of age
+AGES = np.linspace(0, 60, 6001)
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,7 @@ class Cohorts:
     released: Floats  # by cohort and region
     release_row: Integers  # one of each cohort's rows in the releases
     of_recapture: Integers  # each row's cohort; -1 if it is left out
-    age: Floats  # in the middle of each period at liberty; 0 if sizes are not known
+    age: Floats  # that sets the rates of each period at liberty; 0 if sizes are not known
     tagged_ages: Floats  # with their shares, they stand for the fish at release
     tagged_shares: Floats
     size: Callable[[Floats], Floats]  # log size at age, on which selectivity and M are smooth
@@ -49,17 +50,27 @@ def read_cohorts(
     if len(regions) == 1:
         home, origin = 0 * home, 0 * origin
     releases.refuse((home < 0) & (count > 0), "region is blank")
-    age, by_length = _release_ages(releases, count, s, notes)
-    period, known = table.lengths.max(), ~np.isnan(age) & (count > 0)
+    # Ages are read from lengths where more fish were measured than aged.
+    by_length = bool(count @ ~np.isnan(releases["age"]) < count @ ~np.isnan(releases["length_cm"]))
+    own, theirs = ("length_cm", "length_release_cm") if by_length else ("age", "age_release")
+    period, stepwise = table.lengths.max(), s.ageing == "stepwise"
+    if by_length:
+        _note_beyond_curve(releases, count, s, notes)
+
+    def age_at(values: Floats) -> Floats:
+        age = _age_at_length(values, s) if by_length else values
+        return period * np.floor(age / period + 0.5) if stepwise else age
 
     def classes(values: Floats) -> Integers:
-        width = s.length_class
-        scaled = values / period + 0.5
-        if by_length:
+        if by_length and not stepwise:
+            width = s.length_class
             scaled = values / width if width else np.log(np.maximum(values, 1)) / math.log(CLASS_RATIO)
+        else:
+            scaled = age_at(values) / period + 0.5
         return np.nan_to_num(np.floor(scaled + 1e-9), nan=-1).astype(np.int64)
 
-    own, theirs = ("length_cm", "length_release_cm") if by_length else ("age", "age_release")
+    age = age_at(releases[own])
+    known = ~np.isnan(age) & (count > 0)
     programmes = releases.names("programme")
     splits = {
         "region": (home, origin),
@@ -98,6 +109,8 @@ def read_cohorts(
     fish, years = (np.bincount(cohort[known], values[known], number) for values in (count, count * age))
     start = np.where(fish > 0, years / np.maximum(fish, 1e-300), years.sum() / fish.sum())
     at_liberty = (table.at_liberty[:, 1:] - table.years / 2)[group]
+    if stepwise:
+        at_liberty = np.broadcast_to(period * np.arange(at_liberty.shape[1]), at_liberty.shape)
 
     def size(age: Floats) -> Floats:
         return np.log(s.length(age) if grows else age + period / 2)
@@ -114,21 +127,17 @@ def read_cohorts(
     )
 
 
-def _release_ages(
-    releases: Rows, count: Floats, s: StructuredAttritionSettings, notes: Notes
-) -> tuple[Floats, bool]:
-    """Each row's age, and whether it is read from a length, as it is where more fish were measured than aged."""
-    length, age = releases["length_cm"], releases["age"]
-    if count @ ~np.isnan(age) >= count @ ~np.isnan(length):
-        return age, False
-    ages = np.linspace(0, 60, 6001)
-    curve = s.length(ages)
-    longest = NEARLY_GROWN * curve[-1]
+def _age_at_length(length: Floats, s: StructuredAttritionSettings) -> Floats:
+    curve = s.length(AGES)
+    return np.interp(np.minimum(length, NEARLY_GROWN * curve[-1]), curve, AGES)
+
+
+def _note_beyond_curve(releases: Rows, count: Floats, s: StructuredAttritionSettings, notes: Notes) -> None:
+    length, longest = releases["length_cm"], NEARLY_GROWN * s.length(AGES[-1:])[0]
     if beyond := count[(length > longest) | (length < s.L0)].sum():
         notes.append(
             f"{beyond:g} fish are beyond the growth curve's {s.L0:.3g} to {longest:.3g} cm, and count as at its ends."
         )
-    return np.interp(np.minimum(length, longest), curve, ages), True
 
 
 def _say_growth(data: Observations, s: StructuredAttritionSettings, used: bool, notes: Notes) -> None:

@@ -14,15 +14,23 @@ from .results import FEWEST_RETURNS, Results, Values
 
 UNKNOWN = 1.0  # SE of a log, at which an interval spans a factor of 50
 FAST_MIXING = 0.5  # share of a difference between regions that outlasts a month
+# M is what F and tag loss leave of the tags' decline, so its error does not grow with it.
+SCALES = {"movement": "logit", "reporting": "logit", "M": "identity", "Z": "identity"}
 UNSEEN_SIZES = 0.2  # share of the tagged fish
 
 
 def with_intervals(
     results: Results, quantity: str, values: Floats, errors: Floats, labels: Sequence[str]
 ) -> list[Estimate]:
-    scale = "logit" if quantity in ("movement", "reporting") else "log"
     return [
-        wald(quantity, value, se if se > 0 else np.nan, label=name, df=results.mode.df, scale=scale)
+        wald(
+            quantity,
+            value,
+            se if se > 0 else np.nan,
+            label=name,
+            df=results.mode.df,
+            scale=SCALES.get(quantity, "log"),
+        )
         for value, se, name in zip(values.ravel().tolist(), errors.ravel().tolist(), labels, strict=True)
     ]
 
@@ -164,10 +172,8 @@ def detail(results: Results) -> dict[str, Callable[[], pd.DataFrame]]:
     """Tables of estimates by fleet, age and season. A period's rate is that of fish of each age at its start."""
     layout, fisheries, curves = results.layout, results.fisheries, results.design.curves
     cohorts, by, ages = curves.cohorts, curves.settings.movement_by, results.ages
-    periods, middle = (
-        list(compress(results.table.labels, results.tagged)),
-        ages + results.table.lengths.max() / 2,
-    )
+    periods = list(compress(results.table.labels, results.tagged))
+    middle = ages + results.table.lengths.max() / 2 * (curves.settings.ageing == "continuous")
 
     def frame(quantity: str, formula: Callable[[Values], Floats], *axes: dict[str, object]) -> pd.DataFrame:
         value, se = results.with_errors(lambda p: {"": formula(p)})[""]

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from simtest import Observations
+from simtest import Estimate, Observations
 from simtest.toolkit import Floats, Notes, Rows
 
 from .results import Results
@@ -82,8 +82,7 @@ def note_overdrawn(results: Results, notes: Notes) -> None:
         notes.append(message)
 
 
-def plots(data: Observations, results: Results) -> dict[str, Callable[["Axes"], None]]:
-    """M by age is plotted from the estimates."""
+def plots(data: Observations, results: Results, rows: list[Estimate]) -> dict[str, Callable[["Axes"], None]]:
     layout, programmes = results.layout, Rows(data, "releases", []).names("programme")
     names = {
         "months at liberty": 2,
@@ -96,6 +95,8 @@ def plots(data: Observations, results: Results) -> dict[str, Callable[["Axes"], 
         for by, count in names.items()
         if count > 1
     }
+    if by_age := [row for row in rows if row.quantity == "M" and row.label]:
+        found["mortality_by_age"] = partial(_plot_M, by_age)
     if len(layout.regions) > 1:
         found["movement_matrix"] = partial(_plot_movement, results.found["movement"][0], layout.regions)
     return found
@@ -111,6 +112,15 @@ def _plot_returns(data: Observations, results: Results, by: str, axes: "Axes") -
     if rows["fitted"].max() > 30 * rows["fitted"].min():
         axes.set_yscale("symlog", linthresh=1)
         axes.set_ylim(0, 2 * rows[["observed", "fitted"]].to_numpy().max())
+    axes.legend()
+
+
+def _plot_M(rows: list[Estimate], axes: "Axes") -> None:
+    ages = [float(row.label) for row in rows]
+    lower, upper = [row.lower for row in rows], [row.upper for row in rows]
+    axes.fill_between(ages, lower, upper, alpha=0.25, linewidth=0, label="95% interval")
+    axes.plot(ages, [row.estimate for row in rows], "o-", label="Estimate")
+    axes.set(xlabel="Age (years)", ylabel="M (1/year)", ylim=(0, None))
     axes.legend()
 
 

@@ -17,6 +17,10 @@ class StructuredAttritionSettings(LifeHistory, TagSettings):
     length_class: Length | None = setting(
         None, "Width of the classes of length at release; if unset, 15% of the length", gt=0, assumed=False
     )
+    ageing: Literal["continuous", "stepwise"] = setting(
+        "continuous",
+        "Whether fish grow through a period, or stay in a class of age until its end, as in a simulated assessment",
+    )
     follow_up: Duration | None = setting(
         None,
         "Time modelled, from and including the month of release; if unset, the whole years that hold 99.5% of "
@@ -91,6 +95,8 @@ class StructuredAttritionSettings(LifeHistory, TagSettings):
             raise refusal("M_curve", "applies only when M is estimated; leave out one of the two")
         if self.biomass_sigma is not None and self.follows not in (None, "catch"):
             raise refusal("biomass_sigma", "applies only when F follows catch")
+        if self.length_class and self.ageing == "stepwise":
+            raise refusal("length_class", "applies only when ageing is continuous")
         if self.shared_selectivity and self.selectivity == "flat":
             raise refusal("shared_selectivity", "applies only when selectivity is smooth")
         return self
