@@ -28,6 +28,7 @@ class Cohorts:
     tagged_ages: Floats  # with their shares, they stand for the fish at release
     tagged_shares: Floats
     size: Callable[[Floats], Floats]  # log size at age, on which selectivity and M are smooth
+    weight_power: float  # of size: 3 of a length, or 1 of an age where growth is not known
     aged: bool
     varied: bool  # whether fish of several sizes were released
 
@@ -101,7 +102,7 @@ def read_cohorts(
             raise InputError(f"{data.place('releases')}: rates by size or age need length_cm or age")
         none = np.zeros(table.years[group].shape)
         return Cohorts(
-            group, released, row, of_recapture, none, np.zeros(1), np.ones(1), np.zeros_like, False, False
+            group, released, row, of_recapture, none, np.zeros(1), np.ones(1), np.zeros_like, 0, False, False
         )
 
     if unknown := count[~known].sum():
@@ -121,9 +122,9 @@ def read_cohorts(
     varied = np.ptp(size(start)) > 0.05
     if not varied and not (s.selectivity and (s.M_curve or s.M is not None)):
         notes.append("The cohorts are of one size, so the data cannot separate selectivity from M at size.")
-    age = start[:, None] + at_liberty
+    age, power = start[:, None] + at_liberty, 3 if grows else 1
     return Cohorts(
-        group, released, row, of_recapture, age, ages, shares / shares.sum(), size, True, bool(varied)
+        group, released, row, of_recapture, age, ages, shares / shares.sum(), size, power, True, bool(varied)
     )
 
 

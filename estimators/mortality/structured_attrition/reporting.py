@@ -47,7 +47,9 @@ def read_reporting(
     else:
         highest = 1.0
         given = common if fleets == [""] else s.reporting
-        rate, key, mean, sd = _given_rates(fleets, programme, given, s, notes)
+        rate, key, mean, sd = _given_rates(
+            fleets, programme, set(releases.names("tag_type")) - {""}, given, s, notes
+        )
     free = sd > 0
     _, first, number = np.unique(key[free], return_index=True, return_inverse=True)
     which = np.full(rate.shape, -1)
@@ -83,6 +85,7 @@ def _on_logits(mean: Floats, sd: Floats) -> tuple[Floats, Floats]:
 def _given_rates(
     fleets: list[str],
     programme: np.ndarray,
+    tag_types: set[str],
     given: float | Mapping[str, float] | None,
     s: StructuredAttritionSettings,
     notes: Notes,
@@ -97,7 +100,8 @@ def _given_rates(
     known = {"", *fleets, *map("/".join, product(fleets, programmes.tolist()))}
     for name in sorted(sds.keys() - known):
         raise InputError(f"structured-attrition: reporting_sd: there is no {name!r}; {suggest(name, known)}")
-    if unused := sorted(rates.keys() - known):
+    # The truth and `seeding` also give rates by fleet/tag type.
+    if unused := sorted(name for name in rates.keys() - known if name.partition("/")[2] not in tag_types):
         notes.append(
             f"Did not use the reporting rate of {', '.join(unused)}: there is no such fleet or fleet/programme."
         )

@@ -20,6 +20,7 @@ Values = dict[str, Floats]  # parameters or results, each with a first axis of t
 FEWEST_RETURNS = 10  # for a region's F to be better than a guess
 FEWEST_TAGS = 10  # at large, for a period to count
 ADRIFT = 0.3  # what the SE of log F in a period may add to that of the best known
+STOCK_AGES = 48
 NUDGE = 1e-5  # of a standard error
 
 
@@ -97,25 +98,40 @@ class Results:
         F = self.design.fishing @ (selectivity[..., None] * self.design.model["in_region"])
         return F * np.exp(self.design.on_walk @ p["walk"])
 
-    def _fish(self, p: Values, F_mean: Floats) -> Floats:
+    def _usual_F(self, p: Values, ages: Floats) -> Floats:
+        """By age and region, without the walk."""
+        usual = self.design.fishing[self.fisheries.known].mean(axis=0)
+        return self.selectivity(p, ages).swapaxes(1, 2) @ (usual[:, None] * self.design.model["in_region"])
+
+    @cached_property
+    def _stock(self) -> tuple[Floats, Floats]:
+        """Ages, and their shares of the biomass at equilibrium, under the F of the regions that gave the returns."""
+        cohorts, p = self.design.curves.cohorts, unpacked(self.mode.x[None], self.design.start)
+        if self.design.curves.selectivity == "flat":
+            return np.zeros(1), np.ones(1)
+        ages, step = np.linspace(0, 2 * cohorts.age.max(), STOCK_AGES, retstep=True)
+        Z = step * (self._usual_F(p, ages) @ self.returns / self.returns.sum() + self._M(p, ages))[0]
+        biomass = np.exp(cohorts.weight_power * cohorts.size(ages) + Z / 2 - Z.cumsum())
+        return ages, biomass / biomass.sum()
+
+    def _fish(self, p: Values) -> Floats:
         """The regions' weights in the whole stock, by period."""
-        in_region, known = self.design.model["in_region"], self.fisheries.known
-        given = self.design.curves.settings.region_weights
-        fished, caught = (
-            each[known].mean(axis=0) @ in_region for each in (self.fisheries.fishing, self.fisheries.tonnes)
-        )
+        given, fisheries = self.design.curves.settings.region_weights, self.fisheries
         if given or self.layout.follows == "period":
             return np.array([[[given.get(name, 1.0) for name in self.layout.regions]]])
-        if self.layout.follows == "catch":
-            return fished * np.exp(-p["level"][:, None, : len(fished)] - self.design.on_walk @ p["walk"])
-        return ((caught if caught.any() else fished) / np.maximum(F_mean, 1e-300))[:, None]
+        weighed = self.layout.follows == "effort" and fisheries.tonnes.any()
+        catch = (fisheries.tonnes if weighed else fisheries.fishing)[fisheries.known].mean(axis=0)
+        # A catch is the biomass times the mean F over its ages, which is not the F at the tagged sizes.
+        ages, shares = self._stock
+        biomass = catch @ self.design.model["in_region"] / np.maximum(shares @ self._usual_F(p, ages), 1e-300)
+        return biomass[:, None] * np.exp(-self.design.on_walk @ p["walk"])
 
     def _fishing(self, p: Values, periods: Mask) -> Values:
         """F and biomass at the tagged sizes: the whole stock's, and then each region's."""
         cohorts, time = self.design.curves.cohorts, periods * self.table.lengths
         selectivity = self.selectivity(p, cohorts.tagged_ages) @ cohorts.tagged_shares
         regional = self.by_region(p, selectivity)
-        weights = self._fish(p, time @ regional / time.sum()) * self.seen
+        weights = self._fish(p) * self.seen
         weights = weights / weights.sum(axis=-1, keepdims=True)
 
         def with_whole(values: Floats, weights: Floats | Mask) -> Floats:

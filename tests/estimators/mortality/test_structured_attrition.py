@@ -290,6 +290,27 @@ def test_movement_by_season():
     assert moves.tolist() == pytest.approx([expm(RATES * k / 4)[0, 1] for k in (1, 3, 1, 1)], rel=0.02)
 
 
+@pytest.mark.slow
+def test_a_stock_that_ages_by_steps_with_a_fleet_to_a_region():
+    mixed = {"expected": True, "study.follow_up": 2, "mixing": {"multiplier": 1, "sigma": 0}}
+    data, truth = simtest.simulate("pacific-skipjack", mixed)
+    stock = {
+        "Linf": 86.4,
+        "L0": 22.8,
+        "K": 0.86,
+        "timing": "month_start",
+        "ageing": "stepwise",
+        "follow_up": 2,
+    }
+    found = fit(data, **KNOWN | stock | {"reporting": truth.labelled("reporting"), "mixing_period": 0})
+    for key in (("M", ""), ("M", "1"), ("F_mean", "west"), ("F_mean", "central"), ("F_mean", "east")):
+        assert found.get(*key).estimate == pytest.approx(truth.get(*key), rel=0.03)
+    # The regions differ in their mix of sizes, which the whole stock's F does not allow for.
+    assert found.get("F_mean").estimate == pytest.approx(truth.get("F_mean"), rel=0.08)
+    # The regions' weights come from their catches, and not from the priors.
+    assert found.get("F_mean").se < 0.1 * truth.get("F_mean")
+
+
 def without_sizes(changes):
     plain = {"observation.dates": "quarter", "observation.release.missing": 1, "releases.scale": 5}
     return simtest.simulate("skipjack", plain | changes)[0]
