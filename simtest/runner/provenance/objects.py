@@ -18,6 +18,7 @@ from simtest.runner.provenance.source import global_names
 
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, range, type(...))
 _HEAP_TYPE = 1 << 9  # in the flags of a class that is not compiled in
+_GLOBAL_GENERATOR = np.random.mtrand._rand
 _HOLDERS = ("__func__", "fget", "func")  # of static and class methods, properties and cached ones
 
 
@@ -83,6 +84,8 @@ class Reached:
             yield from self._function(value)
         elif inspect.isclass(value):
             yield from self._class(value)
+        elif value is _GLOBAL_GENERATOR:  # which SciPy's distributions hold, and each fit seeds afresh
+            yield "numpy.random"
         elif isinstance(value, pd.DataFrame | pd.Series):
             table = pd.DataFrame(value)
             yield table.index.to_numpy(), table.columns.to_numpy(), str(list(table.dtypes))

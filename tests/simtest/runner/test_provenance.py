@@ -301,3 +301,11 @@ def test_a_run_of_format_2_keeps_its_fits_and_knows_what_made_them(run, tmp_path
     Path("step.txt").write_text("2")
     with pytest.warns(UserWarning, match=r"'count' is fitted again: step\.txt has changed"):
         run("study.toml", out=OUT)
+
+
+def test_a_distribution_is_known_by_its_parameters_and_not_by_numpys_global_state():
+    from scipy.stats import norm
+
+    before = Reached({"": norm(0, 1)}).digests
+    norm.rvs()
+    assert Reached({"": norm(0, 1)}).digests == before != Reached({"": norm(0, 2)}).digests
