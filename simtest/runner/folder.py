@@ -238,6 +238,7 @@ def claimed(path: Path) -> Iterator[RunFolder]:
     found = [name for name in (*OUTPUTS, "batches") if (path / name).exists()]
     if found and not (path / MANIFEST).exists():
         raise InputError(f"{path}: holds {found[0]} but no {MANIFEST}; choose another folder")
+    copied = (path / MANIFEST).exists() and not (path / ".lock").exists()
     try:
         path.mkdir(parents=True, exist_ok=True)
         lock = os.open(path / ".lock", os.O_RDWR | os.O_CREAT, 0o666)
@@ -248,6 +249,11 @@ def claimed(path: Path) -> Iterator[RunFolder]:
         for scratch in (*path.glob("." + "[0-9a-f]" * 12 + ".part"), *path.glob("batches/.*.part")):
             scratch.unlink()
         yield opened(path, mend=True) if (path / MANIFEST).exists() else RunFolder(path, Ledger({}))
+    except InputError as refusal:
+        if copied and not isinstance(refusal, InUse):  # leave it just as it came
+            with suppress(OSError):
+                (path / ".lock").unlink()
+        raise
     finally:
         os.close(lock)
 

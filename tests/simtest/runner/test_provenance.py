@@ -265,6 +265,7 @@ def test_a_run_of_format_1_is_added_to_with_nothing_lost(cluster, tmp_path):
     grown = dataclasses.replace(experiment, methods=[*experiment.methods, added])
     with pytest.raises(InputError, match=r"its fits were made with simtest 0\..*--mix"):
         run_experiment(grown, cluster, out=folder, resuming=Resuming())
+    assert not (folder / ".lock").exists()
     assert (folder / "run.json").read_bytes() == (STORED / "format_1" / "run.json").read_bytes()
     results = run_experiment(grown, cluster, out=folder, resuming=Resuming(mix=True))
     earlier = results.isel(target=slice(old.sizes["target"]))
