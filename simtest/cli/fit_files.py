@@ -45,9 +45,11 @@ def write_fit(fit: Fit, data: Observations, origin: Mapping[str, Any], folder: P
     writers: dict[str, Callable[[Path], None]] = {}
 
     def add(name: str, suffix: str, write: Callable[[Path], None]) -> None:
-        while (file := f"{safe_name(name)}.{suffix}") in writers:
-            name += "-own"
-        writers[file] = write
+        # Capitals are kept, but some systems do not tell two names apart by them.
+        stem = name if safe_name(name.lower()) == name.lower() and name.isascii() else safe_name(name)
+        while f"{stem}.{suffix}".lower() in map(str.lower, writers):
+            stem += "-own"
+        writers[f"{stem}.{suffix}"] = write
 
     # What a failed fit stopped at stays in its record, beside its status, and out of the estimates.
     if fit.status == "ok":

@@ -1,4 +1,4 @@
-"""Published data that come with simtest: each is a folder of tables with an `about.toml`."""
+"""Data that come with simtest, published or simulated: each is a folder of tables with an `about.toml`."""
 
 import tomllib
 from dataclasses import dataclass

@@ -92,7 +92,7 @@ class Raster:
         rimmed = np.pad(np.nan_to_num(self.of(chosen.astype(float))), 1, "edge")
         x, y = (np.array([edges[0], *_middles(edges), edges[-1]]) for edges in (self.x, self.y))
         hatching = axes.contourf(x, y, rimmed, [0.5, 2], colors="none", hatches=[_HATCH])
-        hatching.set(edgecolor=(0.3, 0.3, 0.3, 0.6), linewidth=0)
+        hatching.set(edgecolor="0.55", linewidth=0)
 
     def arrows(self, axes: Axes, east: pd.Series, north: pd.Series, longest: float) -> None:
         """Those of the speed `longest` or more just reach the next."""
