@@ -18,7 +18,10 @@ def page(replicate: GridReplicate) -> Figure:
     """The regional ocean's plots, and below them maps of the truth and of the tags."""
     sea, population = replicate.waters.sea, replicate.population
     lon, lat = sea.cells.lon_lat(*sea.cells.centres)
-    raster, cells = Raster(lon, lat), pd.MultiIndex.from_arrays([lon, lat], names=["lon", "lat"])
+    raster, cells = (
+        Raster(lon.astype(float), lat.astype(float)),
+        pd.MultiIndex.from_arrays([lon, lat], names=["lon", "lat"]),
+    )
     months = np.arange(replicate.ocean.programme.first_month, replicate.ocean.calendar.months)
     H = sea.flow.H[sea.habitat.field_of(months)].mean(axis=0)[sea.cells.sea]
     layers = {

@@ -131,6 +131,7 @@ def _among_fish(releases: PointReleases, sea: Seascape, month: int, region: str)
 def _usual_F(sea: Seascape, month: int, fish: Floats) -> Floats:
     """[cell]: the F of all fleets in a month of the study, without patches."""
     months = sea.habitat.calendar.numbers[: month + 1]
+    # A multiplier on all fleets would not change which cells are fished most.
     unscaled = AllFleets.model_validate({}), np.ones(len(sea.areas))
     planned = np.column_stack(
         [pattern(f, sea.regions, sea.areas, months, *unscaled).F[-1] for f in sea.fleets]

@@ -72,6 +72,8 @@ class GridSettings(Sections):
     def _check(self) -> Self:
         if self.calendar.months < 1:
             raise refusal("study.end", "is before the study's start")
+        if self.tracks.tag_types != Tracks.model_fields["tag_types"].default:
+            require_known("tracks.tag_types", self.tracks.tag_types, self.tag_types, "tag type")
         _regional_only(self)
         _limits(self)
         check(self.by_region())

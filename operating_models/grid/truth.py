@@ -45,7 +45,7 @@ class _AsOnePool(Replicate):
             self.population.present.mean(axis=1).sum(axis=1),
         )
         # An age class that has no fish, as when recruitment is seasonal, is spread as the others are.
-        usual = fished.sum(axis=2, keepdims=True) / present.sum(axis=1)[:, None, None]
+        usual = fished.sum(axis=2, keepdims=True) / np.maximum(present.sum(axis=1), 1e-300)[:, None, None]
         F = np.divide(fished, present[:, None], out=usual * np.ones_like(fished), where=present[:, None] > 0)
         dynamics = replicate.ocean.fine_dynamics
         at_age, mean = copy(dynamics.at_age), F[months].mean(axis=0)

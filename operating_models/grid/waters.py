@@ -55,7 +55,13 @@ class Waters:
             f"Fish drift so fast that the ocean's cells add {added:.0%} to the stock's diffusion, and none to "
             "that of tagged individuals; use a smaller ocean.cell_degrees."
         )
-        return self.sea.habitat.notes + (coarse,) * (added > 0.1)
+        far = tuple(
+            f"fleets.{name}.patches.centre is far from this ocean, so the fleet crowds into the nearest cells."
+            for name, fleet in self.settings.fleets.items()
+            if fleet.patches.centre
+            and self.cells.km_from(*fleet.patches.centre).min() > 2 * fleet.patches.reach_km
+        )
+        return self.sea.habitat.notes + (coarse,) * (added > 0.1) + far
 
 
 _stocks: dict[object, Stock] = {}

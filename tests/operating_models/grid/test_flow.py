@@ -88,6 +88,7 @@ def test_fish_spread_evenly_along_coasts_and_never_cross_the_isthmus(hidden):
     assert chi_square < len(found) + 4 * (2 * len(found)) ** 0.5
 
 
-def test_cells_too_coarse_for_the_drift_are_noted(calm):
+def test_cells_too_coarse_for_the_drift_and_grounds_far_away_are_noted(calm):
     assert not calm()[0].notes
+    assert "crowds" in calm({"fleets.boats.patches.centre": [60, 0]})[0].notes[0]
     assert "add" in calm({"habitat.currents": [0.2, 0], "movement.diffusion": 20_000})[0].notes[0]

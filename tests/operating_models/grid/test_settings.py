@@ -31,6 +31,8 @@ ROW = {"date": "2020-01", "count": 10}
         ({"habitat.file": "nowhere.nc"}, "habitat.file: nowhere.nc: cannot be read"),
         ({"habitat.file": __file__}, "cannot be read as netCDF"),
         ({"expected": True, "expected_slices": 60}, "rows of noise-free recaptures"),
+        ({"tracks.tag_types": ["archive"]}, "no tag type is named 'archive'"),
+        ({"stock.ageing": "stepwise"}, "not for the grid"),
         ({"study.end": "2010-01"}, "study.end"),
     ],
     ids=lambda each: each if isinstance(each, str) else "",
