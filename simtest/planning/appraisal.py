@@ -1,105 +1,168 @@
-"""Score the winner on fresh seeds, since the best of many noisy scores flatters, beside what it is up against."""
+"""Score the search's plan on fresh seeds, since the best of many noisy scores flatters, and settle the advice."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-
-from simtest.contracts.numbers import counted
-from simtest.planning.judge import Judge
+from simtest.planning.judge import Judge, Stage
+from simtest.planning.names import CHOSEN, ONE_SITE, SEARCHED
 from simtest.planning.plans import Plan
+from simtest.planning.problem import Problem
 from simtest.planning.scores import Score
-from simtest.planning.search import plans
+from simtest.planning.search import Found
 from simtest.planning.space import Shape, Space
-from simtest.planning.wording import MONTHS
+from simtest.planning.targets import Sample, refuse_unestimated
+from simtest.planning.variations import uses, variations
 
-CHOSEN, PRESENT, EVEN, ONE_SITE = "Chosen plan", "Present plan", "Even spread", "One site"
 RUNNERS_UP = 2
 BUDGETS = (0.7, 2.0)
-EXTRA = 0.25  # of the budget: a smaller step would be lost in Monte Carlo error
+FEWEST = 24  # data sets
+HOPELESS = 4  # Monte Carlo errors behind the leader
 
 
 class Entry(NamedTuple):
+    """A plan on fresh seeds. `base` is the chosen plan's score on the same replicates."""
+
     name: str
     plan: Plan
+    sample: Sample
     score: Score
+    base: Score
+
+    @property
+    def replicates(self) -> int:
+        return len(self.score.influence)
+
+    @property
+    def is_worse(self) -> bool:
+        """Than the chosen plan, by more than Monte Carlo error."""
+        return self.base.beats(self.score)
 
 
 @dataclass(frozen=True)
-class Appraisal:
-    """`rivals` starts with the chosen plan. `budgets` and `uses` have half the replicates, as has `base`."""
+class Verdict:
+    """`rivals` starts with the chosen plan, which is the one named `source`. `rule` is the best simple rule."""
 
-    budget: float
+    space: Space
+    stage: Stage
+    shape: Shape
     rivals: list[Entry]
+    source: str
+    rule: Entry | None
+
+    @property
+    def chosen(self) -> Entry:
+        return self.rivals[0]
+
+    def open_to(self, entries: list[Entry]) -> list[Entry]:
+        """The entries that differ from each other, and keep to the budget and the limits."""
+        return [entry for entry in distinct(entries) if _affordable(self.space, entry.plan)]
+
+
+def distinct(entries: list[Entry]) -> list[Entry]:
+    """Without those that have the plan of an earlier one."""
+    keys = [entry.plan.key for entry in entries]
+    return [entry for position, entry in enumerate(entries) if keys.index(entry.plan.key) == position]
+
+
+class Nearby(NamedTuple):
+    """Plans near the chosen one, on fewer replicates. `variations` cost the same, and are listed by topic."""
+
     runners_up: list[Entry]
-    base: Entry
+    variations: dict[str, list[Entry]]
     budgets: list[Entry]
     uses: list[Entry]
-    searched: int
 
 
-def appraise(judge: Judge, space: Space, ranked: list[Shape]) -> Appraisal:
-    problem, searched = judge.problem, judge.simulated
-    chosen, *others = plans(space, ranked[: RUNNERS_UP + 1])
-    rivals = {CHOSEN: chosen, PRESENT: problem.present, EVEN: space.plan(space.even())}
-    if space.ledger.shape[1] > 1:
-        rivals[ONE_SITE] = space.plan(space.single_site())
-    others = [plan for plan in others if plan.key not in {rival.key for rival in rivals.values() if rival}]
-    sections: list[dict[str, Plan | None]] = [
-        rivals,
+def fewer(problem: Problem) -> int:
+    """The replicates of each state on which a plan is given up, or a lesser question is settled."""
+    replicates = problem.file.replicates
+    return min(replicates, max(-(-FEWEST // min(len(problem.states), 3)), replicates // 3))
+
+
+def settle(judge: Judge, space: Space, found: Found) -> Verdict:
+    """The search's plan if it beats the best simple rule by more than Monte Carlo error, or else that rule."""
+    problem = judge.problem
+    shapes = {SEARCHED: found.ranked[0], **found.rules}
+    plans = {name: plan for name, shape in shapes.items() if (plan := space.plan(shape))} | problem.own_plans
+    distinct = {plan.key: plan for plan in plans.values()}
+    stage = judge.stage("fresh seeds", list(distinct.values()))
+    by_key = dict(zip(distinct, judge.samples(stage, fewer(problem)), strict=True))
+    scores = {key: judge.score(sample) for key, sample in by_key.items()}
+    open_to = [name for name, plan in plans.items() if _affordable(space, plan)]
+    rules = [name for name in open_to if name not in (SEARCHED, ONE_SITE)]
+    # A plan that is far behind the best rule gets no more replicates.
+    leader = min((scores[plans[name].key] for name in rules or open_to), key=lambda score: score.value)
+    going = [
+        key for key, own in scores.items() if not _leads(leader, own, HOPELESS) or key == plans[SEARCHED].key
+    ]
+    positions = [list(distinct).index(key) for key in going]
+    by_key |= zip(going, judge.samples(stage, problem.file.replicates, positions), strict=True)
+    finalists = {name: judge.score(by_key[plans[name].key]) for name in open_to if plans[name].key in going}
+    source, rule = _advice(finalists, [name for name in rules if name in finalists], problem.file.aim.rmse)
+
+    own = by_key[plans[source].key]
+    refuse_unestimated(problem, [own], judge.labels_given, judge.causes, "the best plan")
+    named = {CHOSEN: plans[source]} | {n: plan for n, plan in plans.items() if n != SEARCHED or n != source}
+    entries = {name: _entry(judge, name, plan, by_key[plan.key], own) for name, plan in named.items()}
+    shape = shapes.get(source) or space.shape_of(plans[source])
+    return Verdict(space, stage, shape, list(entries.values()), source, entries.get(rule))
+
+
+def _advice(scores: Mapping[str, Score], rules: list[str], goal: float | None) -> tuple[str, str]:
+    """The names of the plan to advise, and of the best simple rule. The plainest rules come first."""
+    challenger = min((name for name in scores if name not in rules), key=lambda name: scores[name].value)
+    if not rules:
+        return challenger, ""
+    best = min(rules, key=lambda name: scores[name].value)
+    if scores[challenger].beats(scores[best]) or (
+        goal and scores[challenger].value <= goal < scores[best].value
+    ):
+        return challenger, best
+    # Luck should not choose among rules either, so a plainer one within one Monte Carlo error is preferred.
+    near = (
+        name
+        for name in rules
+        if not _leads(scores[best], scores[name], 1)
+        and not scores[challenger].beats(scores[name])
+        and not (goal and scores[best].value <= goal < scores[name].value)
+    )
+    return next(near, best), best
+
+
+def _leads(first: Score, second: Score, errors: float) -> bool:
+    difference, mcse = second.minus(first)
+    return difference > errors * mcse
+
+
+def _affordable(space: Space, plan: Plan) -> bool:
+    return space.ledger.allows(plan) and space.ledger.cost(plan) <= space.budget * (1 + 1e-9)
+
+
+def _entry(judge: Judge, name: str, plan: Plan, sample: Sample, chosen: Sample) -> Entry:
+    return Entry(name, plan, sample, judge.score(sample), judge.score(chosen.first(sample.truth.shape[2])))
+
+
+def look_around(judge: Judge, verdict: Verdict, found: Found) -> Nearby:
+    """Score the runners-up, and the chosen plan with one thing changed, with another budget, or with more money."""
+    space, chosen = verdict.space, verdict.chosen
+    known = {entry.plan.key: entry.sample for entry in verdict.rivals}
+    others = [plan for plan in space.plans(found.ranked[1 : RUNNERS_UP + 1]) if plan.key not in known]
+    changed = variations(space, verdict.shape)
+    sections: list[Mapping[str, Plan | None]] = [
         {f"Runner-up {n}": plan for n, plan in enumerate(others, 1)},
         {
-            f"{factor:g} × budget": Space(space.ledger, factor * space.budget).plan(ranked[0])
-            for factor in BUDGETS
+            f"{times:g} × budget": Space(space.ledger, times * space.budget).plan(verdict.shape)
+            for times in BUDGETS
         },
-        dict(_uses(space, chosen, ranked[0])),
+        dict(uses(space, chosen.plan)),
+        *changed.values(),
     ]
-    named = [{name: plan for name, plan in section.items() if plan} for section in sections]
-    distinct = {plan.key: plan for section in named for plan in section.values()}
-    position = {key: index for index, key in enumerate(distinct)}
-    stage = judge.stage("fresh seeds", list(distinct.values()))
-    half = dict(zip(distinct, judge.scores(stage, problem.file.replicates // 2), strict=True))
-    main = list({plan.key: None for section in named[:2] for plan in section.values()})
-    full = dict(
-        zip(main, judge.scores(stage, problem.file.replicates, [position[key] for key in main]), strict=True)
+    new = {plan.key: plan for own in sections for plan in own.values() if plan and plan.key not in known}
+    stage = judge.stage("plans nearby", list(new.values()), verdict.stage)
+    known |= zip(new, judge.samples(stage, fewer(judge.problem)), strict=True)
+    runners_up, budgets, more, *by_topic = (
+        [_entry(judge, name, plan, known[plan.key], chosen.sample) for name, plan in own.items() if plan]
+        for own in sections
     )
-    first, second, budgets, uses = (
-        [Entry(name, plan, scores[plan.key]) for name, plan in section.items()]
-        for section, scores in zip(named, (full, full, half, half), strict=True)
-    )
-    return Appraisal(
-        space.budget, first, second, Entry(CHOSEN, chosen, half[chosen.key]), budgets, uses, searched
-    )
-
-
-def _uses(space: Space, chosen: Plan, shape: Shape) -> Iterator[tuple[str, Plan | None]]:
-    """The chosen plan with more money put to one use."""
-    ledger, extra = space.ledger, EXTRA * space.budget
-    spent = chosen.fish * ledger.fish_price(chosen.options)
-    budget = ledger.cost(chosen) + extra
-    yield "More fish, as in the plan", ledger.with_fish(chosen, spent, budget)
-    for axis, names in enumerate(ledger.levels.values()):
-        for index, name in enumerate(names if len(names) > 1 else ()):
-            if axis == 0 and spent[index].any():
-                continue  # months that the plan uses differ too little to be worth the replicates
-            only = np.zeros_like(spent)
-            np.moveaxis(only, axis, 0)[index] = spent.sum(axis=axis)
-            title = f"Fish in {MONTHS[name - 1]}" if axis == 0 else f"More fish: {name}"
-            if (only != spent).any():
-                yield title, ledger.with_fish(chosen, only, budget)
-    for fleet, money in zip(ledger.choices.seeding, extra * np.eye(len(chosen.seeded)), strict=True):
-        if (seeded := ledger.with_seeding(chosen, money.tolist())).seeded != chosen.seeded:
-            yield f"More seeded tags: {fleet}", seeded
-    titles = (
-        lambda years: f"Tag for {counted(years, 'year')}",
-        lambda years: f"Follow up for {counted(round(12 * years), 'month')}",
-        lambda share: f"Double tag {share:.0%}",
-        lambda name: f"Reward: {name}",
-    )
-    for field, title_of, menu, pick in zip(
-        chosen.options._fields, titles, space.menus, shape.picks, strict=False
-    ):
-        if pick + 1 < len(menu):
-            more = replace(chosen, options=chosen.options._replace(**{field: menu[pick + 1]}))
-            yield title_of(menu[pick + 1]), more if ledger.allows(more) else None
+    return Nearby(runners_up, dict(zip(changed, by_topic, strict=True)), budgets, more)

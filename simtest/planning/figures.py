@@ -5,8 +5,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter, StrMethodFormatter
 
-from simtest.planning.appraisal import Appraisal
+from simtest.planning.appraisal import Entry, Verdict
 from simtest.planning.problem import Problem
+from simtest.planning.review import Review
 from simtest.planning.wording import shown
 from simtest.plots.style import BLUE, COLOURS, GREY, MARKERS, PALE, WIDTH, styled, with_unit, wrapped
 from simtest.results.measures import Z
@@ -22,37 +23,46 @@ def _title(problem: Problem) -> str:
 
 
 @styled
-def by_state(problem: Problem, appraisal: Appraisal) -> Figure:
-    """Each plan in each state of nature, and over them all."""
+def by_state(problem: Problem, verdict: Verdict) -> Figure:
+    """Each plan over all the states of nature, and in each of the first few."""
     overall = "Worst state" if problem.file.aim.states == "worst" else "All states, weighted"
-    names = [overall, *(state.name for state in problem.states)] if len(problem.states) > 1 else [""]
-    figure, axes = _axes(1.2 + 0.2 * len(names) * len(appraisal.rivals))
-    for index, (name, _, score) in enumerate(appraisal.rivals):
-        scores = [score, *score.by_state][: len(names)]
-        y = np.arange(len(names)) + 0.7 * ((index + 0.5) / len(appraisal.rivals) - 0.5)
+    names = [overall, *(state.name for state in problem.states)] if len(problem.states) > 1 else [overall]
+    names, rivals = names[: len(COLOURS)], verdict.rivals
+    figure, axes = _axes(1.1 + (0.15 + 0.12 * len(names)) * len(rivals))
+    for index, name in enumerate(names):
+        scores = [[entry.score, *entry.score.by_state][index] for entry in rivals]
+        y = np.arange(len(rivals)) + 0.7 * ((index + 0.5) / len(names) - 0.5)
         x, reach = [shown(s, problem.file) for s in scores], [Z * s.mcse for s in scores]
-        axes.errorbar(x, y, xerr=reach, fmt=MARKERS[index], color=COLOURS[index], label=name)
-    for row in range(0, len(names), 2):
+        axes.errorbar(x, y, xerr=reach, fmt=MARKERS[index], color=COLOURS[index], label=wrapped(name, 28, 2))
+    for row in range(0, len(rivals), 2):
         axes.axhspan(row - 0.5, row + 0.5, color=PALE, alpha=0.5, linewidth=0, zorder=0)
-    axes.set_yticks(range(len(names)), [wrapped(name, 28, 2) for name in names])
-    axes.set(xlabel=_title(problem), xlim=(0, None), ylim=(len(names) - 0.5, -0.5))
+    axes.set_yticks(range(len(rivals)), [wrapped(entry.name, 28, 2) for entry in rivals])
+    axes.set(xlabel=_title(problem), xlim=(0, None), ylim=(len(rivals) - 0.5, -0.5))
     axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-    figure.legend(loc="outside upper center", ncols=4)
+    if len(names) > 1:
+        figure.legend(loc="outside upper center", ncols=3)
     return figure
 
 
+def resized(problem: Problem, review: Review) -> list[Entry]:
+    """The chosen plan at each budget, all on the same replicates."""
+    chosen, others = review.verdict.chosen, review.nearby.budgets
+    same = chosen._replace(score=min(others, key=lambda entry: entry.replicates).base) if others else chosen
+    return sorted([same, *others], key=lambda entry: problem.ledger.cost(entry.plan))
+
+
 @styled
-def by_budget(problem: Problem, appraisal: Appraisal) -> Figure:
-    """The chosen plan made smaller and larger, and its rivals."""
+def by_budget(problem: Problem, review: Review) -> Figure:
+    """The chosen plan made smaller and larger, and the user's own plans."""
     figure, axes = _axes(3.4)
-    lines = {"Chosen plan, resized": [appraisal.rivals[0], *appraisal.budgets]}
-    lines |= {entry.name: [entry] for entry in appraisal.rivals[1:]}
-    for index, (name, entries) in enumerate(lines.items()):
+    lines = {"Chosen plan, resized": resized(problem, review)}
+    lines |= {entry.name: [entry] for entry in review.verdict.rivals if entry.name in problem.own_plans}
+    for (name, entries), marker, colour in zip(lines.items(), MARKERS, COLOURS, strict=False):
         cost, value, reach = np.array(
-            sorted((problem.ledger.cost(plan), shown(s, problem.file), Z * s.mcse) for _, plan, s in entries)
+            [(problem.ledger.cost(e.plan), shown(e.score, problem.file), Z * e.score.mcse) for e in entries]
         ).T
-        axes.errorbar(cost, value, yerr=reach, marker=MARKERS[index], color=COLOURS[index], label=name)
-    axes.axvline(appraisal.budget, color=GREY, linestyle=":", zorder=0)
+        axes.errorbar(cost, value, yerr=reach, marker=marker, color=colour, label=wrapped(name, 28, 2))
+    axes.axvline(review.verdict.space.budget, color=GREY, linestyle=":", zorder=0)
     axes.set(
         xlabel=with_unit("Cost", problem.file.costs.currency),
         ylabel=_title(problem),

@@ -1,130 +1,161 @@
-"""Score plans by full simulation, on the runner. Each stage has its own folder, so a search resumes."""
+"""Carry out plans by simulation, on the runner. Each stage has its own folders, so a search resumes."""
 
+import hashlib
 import itertools
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from simtest.contracts.errors import InputError
-from simtest.planning.plans import Floats, Plan
+from simtest.planning.assumptions import analysis_for
+from simtest.planning.plans import Plan
 from simtest.planning.problem import Problem
-from simtest.planning.releases import plan_settings, state_settings
+from simtest.planning.releases import carried_out, without_noise
 from simtest.planning.scores import Score, combined, error_score, power_score
+from simtest.planning.targets import Sample, target_values
 from simtest.results import failures
-from simtest.runner.cluster import Cluster
-from simtest.runner.study import run_experiment
-from simtest.study.experiment import Experiment, Scenario
+from simtest.runner.assemble import NOT_GIVEN
+from simtest.study.experiment import Adjustment, Experiment, Scenario
 
 SEEDS_PER_PROBLEM = 10_000
+STAND_INS = 20
+Runner = Callable[..., xr.Dataset]  # `run_experiment` with its cluster
+
+
+class Case(NamedTuple):
+    """A plan, perhaps on a stock that is otherwise than stated, or analysed with some true values."""
+
+    plan: Plan
+    stress: tuple[Adjustment, ...] = ()
+    known: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
 class Stage:
-    """Plans that meet the same random numbers."""
+    """Cases that meet the same random numbers. Those that are analysed alike make one experiment."""
 
-    experiment: Experiment
-    folder: Path
-    plans: int
+    seed: int
+    runs: dict[Path, Experiment]
+    cases: list[tuple[Path, range]]  # where each case's scenarios are
+    states: int
 
 
 class Judge:
-    """`simulated` counts the data sets analysed so far, and `causes` the reasons for which fits failed."""
+    """`simulated` counts the data sets analysed so far, and `causes` the reasons for which fits failed.
 
-    def __init__(self, problem: Problem, cluster: Cluster, folder: Path, progress: bool) -> None:
-        self.problem, self._cluster, self._folder, self._progress = problem, cluster, folder, progress
-        self._numbers = itertools.count(1)
+    `labels_given` has the labels that the analysis has given, by quantity.
+    """
+
+    def __init__(self, problem: Problem, run: Runner, folder: Path) -> None:
+        self.problem, self._run, self._folder = problem, run, folder
+        self._seeds = itertools.count(1)
         self._done: dict[tuple[Path, int], int] = {}
-        self._in_state = {
-            (state.name, reward): state_settings(state, reward, problem.file.choices)
-            for state in problem.states
-            for reward in problem.file.choices.rewards
-        }
         self.causes: Counter[str] = Counter()
+        self.labels_given: dict[str, list[str]] = {}
 
     @property
     def simulated(self) -> int:
         return sum(self._done.values())
 
-    def scenarios(self, plan: Plan, name: str = "") -> list[Scenario]:
+    def scenarios(self, plan: Plan, states: Sequence[int] | None = None) -> list[Scenario]:
         """The plan in each state; for power, first without the change and then with it."""
-        problem = self.problem
-        own = plan_settings(plan, problem.file.choices)
-        variants: dict[str, dict[str, Any]] = {"": {}} | (
-            {", changed": problem.file.aim.change} if problem.file.aim.change else {}
-        )
+        problem, change = self.problem, self.problem.file.aim.change
+        variants: dict[str, dict[str, Any]] = {"": {}} | ({", changed": change} if change else {})
         return [
-            Scenario(
-                f"{name}{state.name}{suffix}",
-                state.preset,
-                (*state.changes, change, self._in_state[state.name, plan.options.reward], own),
+            carried_out(
+                replace(state, name=state.name + suffix, changes=(*state.changes, own)),
+                plan,
+                problem.file.choices,
             )
-            for state in problem.states
-            for suffix, change in variants.items()
+            for state in (problem.states if states is None else [problem.states[k] for k in states])
+            for suffix, own in variants.items()
         ]
 
-    def stage(self, name: str, plans: Sequence[Plan], like: Stage | None = None) -> Stage:
+    def stage(self, name: str, cases: Sequence[Plan | Case], like: Stage | None = None) -> Stage:
         """A stage with a seed that no earlier one had, or else with that of the stage it is `like`."""
-        file, number = self.problem.file, next(self._numbers)
-        seed = like.experiment.seed if like else file.seed * SEEDS_PER_PROBLEM + number
-        scenarios = [s for n, plan in enumerate(plans, 1) for s in self.scenarios(plan, f"plan {n}: ")]
-        experiment = Experiment(name, scenarios, self.problem.methods, seed=seed, timeout=file.timeout)
-        return Stage(experiment, self._folder / f"{number:02d}-{name.replace(' ', '-')}", len(plans))
+        seed = like.seed if like else self.problem.file.seed * SEEDS_PER_PROBLEM + next(self._seeds)
+        return self._stage(name, cases, seed, self.scenarios)
 
-    def scores(self, stage: Stage, replicates: int, plans: Sequence[int] | None = None) -> list[Score]:
-        """The scores of the stage's plans, or of those at these positions. Only new replicates are run."""
-        each = len(stage.experiment.scenarios) // stage.plans
-        chosen = range(stage.plans) if plans is None else plans
-        positions = [plan * each + k for plan in chosen for k in range(each)]
-        experiment = replace(stage.experiment, replicates=replicates)
-        results = run_experiment(
-            experiment, self._cluster, out=stage.folder, scenarios=sorted(positions), progress=self._progress
-        )
-        for position in positions:
-            self._done[stage.folder, position] = max(replicates, self._done.get((stage.folder, position), 0))
-        for row in failures(results).query("estimator == @self.problem.answer").itertuples():
-            self.causes[f"{row.status}: {row.message}"] += row.n
-        results = results.sel(scenario=[experiment.scenarios[position].name for position in positions])
-        estimate, truth = self._targets(results)
-        by_plan = (len(chosen), len(self.problem.states), -1, *estimate.shape[1:])
-        return list(map(self._score, estimate.reshape(by_plan), truth.reshape(by_plan)))
+    def noise_free(
+        self, name: str, cases: Sequence[Plan | Case], states: Sequence[int] | None = None
+    ) -> list[Sample]:
+        """Fits to expected data, with what is uncertain at its median. The problem's seed plays no part.
 
-    def _targets(self, results: xr.Dataset) -> tuple[Floats, Floats]:
-        """Estimate and truth by scenario, replicate and target. A target that is lacking has NaN."""
-        keys = zip(*(results[name].values for name in ("estimator", "quantity", "label")), strict=True)
-        column = {key: index for index, key in enumerate(keys)}
-        ok = results["status"].values == "ok"
-        lacking = np.full((*ok.shape[:2], 1), np.nan)
-        estimates, truths = (
-            np.concatenate([np.where(ok, results[name].values, np.nan), lacking], axis=2)
-            for name in ("estimate", "truth")
+        For an operating model that has no expected data, some replicates stand in.
+        """
+        stage = self._stage(
+            name, cases, 0, lambda plan: list(map(without_noise, self.scenarios(plan, states)))
         )
-        found = []
-        for number, target in enumerate(self.problem.file.aim.targets, 1):
-            columns = [
-                column.get((self.problem.answer, target.quantity, label), -1) for label in target.labels
+        return self.samples(stage, 1 if self.problem.noise_free else STAND_INS)
+
+    def _stage(
+        self, name: str, cases: Sequence[Plan | Case], seed: int, scenarios: Callable[[Plan], list[Scenario]]
+    ) -> Stage:
+        problem, full = self.problem, [Case(own) if isinstance(own, Plan) else own for own in cases]
+        groups: dict[tuple[str, tuple[str, ...]], list[int]] = {}
+        for index, case in enumerate(full):
+            groups.setdefault((case.plan.options.reward, case.known), []).append(index)
+        places: dict[int, tuple[Path, range]] = {}
+        runs, each = {}, 0
+        for key, members in groups.items():
+            # A folder is named by what it holds, so that a search which takes another turn can still resume.
+            held = repr([seed, *((full[k].plan.key, *full[k][1:]) for k in members)]).encode()
+            folder = self._folder / f"{name.replace(' ', '-')}-{hashlib.sha256(held).hexdigest()[:10]}"
+            own = [
+                replace(one, name=f"plan {n}: {one.name}", adjustments=(*full[k].stress, *one.adjustments))
+                for n, k in enumerate(members, 1)
+                for one in scenarios(full[k].plan)
             ]
-            estimate, truth = estimates[..., columns].mean(axis=2), truths[..., columns].mean(axis=2)
-            if (~np.isnan(estimate) & ~(np.abs(truth) > 0)).any():
-                raise InputError(
-                    f"{self.problem.place}aim.targets[{number}]: the true {target.name} is missing or zero, "
-                    "so it has no relative error"
-                )
-            found.append((estimate, truth))
-        return np.stack([pair[0] for pair in found], axis=2), np.stack([pair[1] for pair in found], axis=2)
+            each = len(own) // len(members)
+            places |= {k: (folder, range(n * each, (n + 1) * each)) for n, k in enumerate(members)}
+            runs[folder] = Experiment(
+                name, own, analysis_for(problem, *key), seed=seed, timeout=problem.file.timeout
+            )
+        states = each // (2 if problem.file.aim.change else 1)
+        return Stage(seed, runs, [places[k] for k in range(len(full))], states)
 
-    def _score(self, estimate: Floats, truth: Floats) -> Score:
-        """Both are by state, variant, replicate and target."""
+    def samples(self, stage: Stage, replicates: int, cases: Sequence[int] | None = None) -> list[Sample]:
+        """Of the stage's cases, or of those at these positions. Only new replicates are run."""
+        chosen = stage.cases if cases is None else [stage.cases[case] for case in cases]
+        values = {}
+        for folder, experiment in stage.runs.items():
+            if positions := sorted(k for place, span in chosen if place == folder for k in span):
+                results = self._run(
+                    replace(experiment, replicates=replicates), out=folder, scenarios=positions
+                )
+                self._note(results)
+                found = target_values(self.problem, results)
+                for row, position in enumerate(positions):
+                    values[folder, position] = found[:, row]
+                    self._done[folder, position] = max(replicates, self._done.get((folder, position), 0))
+        stacks = (np.stack([values[folder, k] for k in span], axis=1) for folder, span in chosen)
+        return [Sample(*own.reshape(3, stage.states, -1, *own.shape[2:])) for own in stacks]
+
+    def scores(self, stage: Stage, replicates: int, cases: Sequence[int] | None = None) -> list[Score]:
+        return list(map(self.score, self.samples(stage, replicates, cases)))
+
+    def score(self, sample: Sample) -> Score:
         aim = self.problem.file.aim
         if aim.kind == "power":
-            logs = np.log(np.where(estimate > 0, estimate, np.nan))
+            logs = np.log(np.where(sample.estimate > 0, sample.estimate, np.nan))
             states = [power_score(*ratios) for ratios in logs[..., 1] - logs[..., 0]]
         else:
-            states = [error_score(errors[0]) for errors in estimate / truth - 1]
+            states = list(map(error_score, sample.errors[:, 0], sample.relative_truth[:, 0]))
         return combined(
             states, self.problem.weights, worst=aim.states == "worst", squared=aim.kind != "power"
         )
+
+    def _note(self, results: xr.Dataset) -> None:
+        own = results.isel(target=results["estimator"].values == self.problem.answer)
+        given = (own["status"].values == "ok").any(axis=(0, 1))
+        for quantity, label in zip(own["quantity"].values[given], own["label"].values[given], strict=True):
+            if label not in (known := self.labels_given.setdefault(str(quantity), [])):
+                known.append(str(label))
+        if not given.any():
+            for row in failures(results).query("estimator == @self.problem.answer").itertuples():
+                if (row.status, row.message) != NOT_GIVEN:
+                    self.causes[f"{row.status}: {row.message}"] += row.n

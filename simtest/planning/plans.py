@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from simtest.planning.settings import Choices, Costs, Limits
 
 Floats = NDArray[np.float64]
-AXES = ("months", "regions", "sizes", "tag_types")
+MONTH, PLACE, SIZE, TAG_TYPE = range(4)  # the axes of a plan's cells
 
 
 class Options(NamedTuple):
@@ -40,7 +40,23 @@ class Plan:
 
 def levels(choices: Choices) -> dict[str, list[Any]]:
     """The levels of each axis. An axis that is not chosen has one, None."""
-    return {axis: list(getattr(choices, axis)) or [None] for axis in AXES}
+    axes = "months", f"{choices.place}s", "sizes", "tag_types"
+    return {axis: list(getattr(choices, axis)) or [None] for axis in axes}
+
+
+def margin(cells: NDArray[Any], axis: int) -> Floats:
+    """The share of each level of one axis."""
+    return cells.sum(axis=tuple(other for other in range(cells.ndim) if other != axis)) / cells.sum()
+
+
+def along(axis: int, weights: ArrayLike) -> Floats:
+    """Weights of the levels of one axis, shaped to multiply cells."""
+    return np.asarray(weights, dtype=float).reshape([-1 if other == axis else 1 for other in range(4)])
+
+
+def alike(first: Plan, second: Plan) -> float:
+    """The share of their fish that two plans put in the same cells."""
+    return float(np.minimum(first.fish / first.fish.sum(), second.fish / second.fish.sum()).sum())
 
 
 def _by_name(value: float | Mapping[str, float] | None, names: Sequence[Any], absent: float) -> Floats:
@@ -56,7 +72,8 @@ class Ledger:
         self.choices, self.costs, self.returns = choices, costs, returns
         self.levels = levels(choices)
         self.shape = tuple(map(len, self.levels.values()))
-        self._cruise = _by_name(costs.cruise, self.levels["regions"], math.nan)
+        self.places: list[Any] = self.levels[f"{choices.place}s"]
+        self._cruise = _by_name(costs.cruise, self.places, math.nan)
         self._tag = _by_name(costs.tag, self.levels["tag_types"], math.nan)
         self._seeded_tag = _by_name(costs.seeded_tag, choices.seeding, math.nan)
         self._days_per_fish = 1 / _by_name(limits.fish_per_day, self.levels["sizes"], math.inf)[:, None]
@@ -91,13 +108,17 @@ class Ledger:
             and (plan.seeded <= self._most_seeded).all()
         )
 
+    def seeding_price(self, options: Options) -> Floats:
+        """What one more seeded tag costs, by fleet."""
+        return self._seeded_tag + self.choices.rewards[options.reward].paid
+
     def empty(self, options: Options) -> Plan:
         return Plan(np.zeros(self.shape, dtype=np.int64), (0,) * len(self.choices.seeding), options)
 
     def with_seeding(self, plan: Plan, money: Sequence[float]) -> Plan:
         """The plan with this much more spent on seeding in each fleet, as far as the limits allow."""
-        price = self._seeded_tag + self.choices.rewards[plan.options.reward].paid
-        seeded = np.minimum(plan.seeded + np.floor(np.divide(money, price)), self._most_seeded)
+        bought = np.floor(np.divide(money, self.seeding_price(plan.options)) + 1e-9)
+        seeded = np.minimum(plan.seeded + bought, self._most_seeded)
         return replace(plan, seeded=tuple(map(int, seeded)))
 
     def with_fish(self, plan: Plan, shares: Floats, budget: float) -> Plan | None:

@@ -1,7 +1,7 @@
 """Read a design problem, and check all of it before any work."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -10,20 +10,29 @@ import numpy as np
 
 from simtest.contracts.errors import InputError, suggest
 from simtest.contracts.quantities import QUANTITIES
-from simtest.contracts.settings import validate
-from simtest.planning.plans import AXES, Floats, Ledger, Options, Plan, levels
-from simtest.planning.releases import plan_settings, return_rates, state_settings
-from simtest.planning.settings import Choices, Present, ProblemFile
-from simtest.planning.space import shares
+from simtest.contracts.settings import leaves, merged, validate
+from simtest.planning.own_plans import own_plans, refuse_unknown
+from simtest.planning.pilot import fullest, return_rates
+from simtest.planning.plans import Floats, Ledger, Plan
+from simtest.planning.releases import plan_settings, readied
+from simtest.planning.settings import ProblemFile
+from simtest.planning.study_file import with_study
 from simtest.registry import find_operating_model
 from simtest.study.experiment import Experiment, Method, Scenario
 from simtest.study.loading import Source, is_design, methods, read_source
+from simtest.study.paths import overlap
 from simtest.study.scenarios import scenarios
+from simtest.study.uncertain import check_draws, with_doubt
+
+DRAWS_CHECKED = 20_000  # about as many as a search meets, so that no tail stops it half way
 
 
 @dataclass(frozen=True)
 class Problem:
-    """`place` starts a message about the file. `answer` is the label of the estimator that gives the targets."""
+    """`place` starts a message about the file. `answer` is the label of the estimator that gives the targets.
+
+    `fleets` are those with a rate of reporting, and `noise_free` says whether the model gives expected data.
+    """
 
     file: ProblemFile
     place: str
@@ -32,7 +41,9 @@ class Problem:
     methods: list[Method]
     answer: str
     ledger: Ledger
-    present: Plan | None
+    own_plans: dict[str, Plan]
+    fleets: list[str]
+    noise_free: bool
 
 
 def load_problem(source: Source) -> Problem:
@@ -41,17 +52,22 @@ def load_problem(source: Source) -> Problem:
         raise InputError(
             f"{place}a design problem needs a budget and [costs]; an experiment goes to `simtest run`"
         )
-    file = validate(ProblemFile, table, place)
+    file = validate(ProblemFile, with_study(table, folder, place), place)
     _check_names(file, place)
+    plans = own_plans(file, place)
     states, weights = _states(file, folder, place)
     analysis = methods(file.estimators, folder, place)
     Experiment(file.name, states, analysis).check(place)
     answer = _answer(file, analysis, place)
     analysis = [answer if method.label == answer.label else method for method in analysis]
     _check_choices(file, states, place)
-    ledger = Ledger(file.choices, file.costs, file.limits, return_rates(states, file.choices, file.seed))
-    present = _present(file.present, file.choices) if file.present else None
-    return Problem(file, place, states, weights, analysis, answer.label, ledger, present)
+    _check_doubts(file, states, place)
+    ledger = Ledger(file.choices, file.costs, file.limits, return_rates(states, file.choices))
+    settings = [find_operating_model(state.preset).configure(*state.changes) for state in states]
+    rates = [getattr(own, "reporting", None) for own in settings]
+    fleets = list({fleet: None for own in rates if isinstance(own, Mapping) for fleet in own})
+    noise_free = all(hasattr(own, "expected") for own in settings)
+    return Problem(file, place, states, weights, analysis, answer.label, ledger, plans, fleets, noise_free)
 
 
 def _states(file: ProblemFile, folder: Path, place: str) -> tuple[list[Scenario], Floats]:
@@ -64,7 +80,8 @@ def _states(file: ProblemFile, folder: Path, place: str) -> tuple[list[Scenario]
         states = scenarios(file.operating_model, cases, {}, folder, place)
     except InputError as error:
         raise InputError(str(error).replace(f"{place}scenarios[", f"{place}states[", 1)) from None
-    return states, np.array(weights) / sum(weights)
+    states = with_doubt(states, file.uncertain, folder, place, file.states, "states")
+    return [readied(state, file.choices) for state in states], np.array(weights) / sum(weights)
 
 
 def _answer(file: ProblemFile, analysis: list[Method], place: str) -> Method:
@@ -80,7 +97,8 @@ def _answer(file: ProblemFile, analysis: list[Method], place: str) -> Method:
     gives = by_label[label].step().estimator.gives or QUANTITIES
     for number, target in enumerate(file.aim.targets, 1):
         if target.quantity not in gives:
-            hint = suggest(target.quantity, gives)
+            others = [own.label for own in analysis if target.quantity in own.step().estimator.gives]
+            hint = f"{others[0]!r} does: see aim.estimator" if others else suggest(target.quantity, gives)
             raise InputError(
                 f"{place}aim.targets[{number}].quantity: {label!r} does not give {target.quantity!r}; {hint}"
             )
@@ -88,23 +106,19 @@ def _answer(file: ProblemFile, analysis: list[Method], place: str) -> Method:
 
 
 def _check_names(file: ProblemFile, place: str) -> None:
-    """Tables of prices, limits and the present plan must use the names of the choices."""
+    """Tables of prices and limits must use the names of the choices."""
     choices, costs, limits = file.choices, file.costs, file.limits
 
     def check(key: str, given: Any, among: str, *, complete: bool = False) -> None:
-        if not isinstance(given, Mapping | list):
+        refuse_unknown(given, choices, among, place + key)
+        if not complete or not isinstance(given, Mapping):
             return
-        valid: Iterable[Any] = getattr(choices, among)
-        for name in (name for name in given if name not in valid):
-            raise InputError(
-                f"{place}{key}: {name!r} is not among choices.{among}; {suggest(name, map(str, valid))}"
-            )
-        for name in (name for name in valid or [None] if complete and name not in given):
+        for name in (name for name in getattr(choices, among) or [None] if name not in given):
             raise InputError(
                 f"{place}{key}: no value is given for {name!r}" if name else f"{place}{key}: give one number"
             )
 
-    check("costs.cruise", costs.cruise, "regions", complete=True)
+    check("costs.cruise", costs.cruise, f"{choices.place}s", complete=True)
     check("costs.tag", costs.tag, "tag_types", complete=True)
     check("costs.seeded_tag", costs.seeded_tag, "seeding", complete=True)
     check("limits.fish_per_day", limits.fish_per_day, "sizes", complete=True)
@@ -114,23 +128,12 @@ def _check_names(file: ProblemFile, place: str) -> None:
         raise InputError(f"{place}costs.seeded_tag: is needed, since choices.seeding lists fleets")
     if limits.fish_per_day is None and (costs.sea_day or limits.days_per_cruise):
         raise InputError(f"{place}limits.fish_per_day: is needed to count the sea days")
-    if present := file.present:
-        for axis in AXES:
-            check(f"present.{axis}", getattr(present, axis), axis)
-            if (
-                isinstance(weights := getattr(present, axis), Mapping)
-                and weights
-                and not any(weights.values())
-            ):
-                raise InputError(f"{place}present.{axis}: at least one weight must be above zero")
-        check("present.seeded", present.seeded, "seeding")
-        check("present.reward", present.reward and [present.reward], "rewards")
 
 
 def _check_choices(file: ProblemFile, states: list[Scenario], place: str) -> None:
     """The operating model must accept a plan that uses every choice."""
     choices = file.choices
-    fish = np.ones([len(names) for names in levels(choices).values()], dtype=np.int64)
+    plan = fullest(choices, next(iter(choices.rewards)), fish=1)
     for state in states:
         model = find_operating_model(state.preset)
         own = model.configure(*state.changes)
@@ -153,15 +156,8 @@ def _check_choices(file: ProblemFile, states: list[Scenario], place: str) -> Non
             )
         follow_ups: list[float | None] = [*choices.follow_up] or [None]
         for follow_up in follow_ups:
-            options = Options(
-                max(choices.years), follow_up, max(choices.double_share), next(iter(choices.rewards))
-            )
-            plan = Plan(fish, (1,) * len(choices.seeding), options)
-            changes = (
-                *state.changes,
-                state_settings(state, options.reward, choices),
-                plan_settings(plan, choices),
-            )
+            one = replace(plan, options=plan.options._replace(follow_up=follow_up))
+            changes = *state.changes, plan_settings(one, choices)
             try:
                 model.configure(*changes, place=f"{place}choices: the operating model refuses them: ")
             except InputError as error:
@@ -172,19 +168,19 @@ def _check_choices(file: ProblemFile, states: list[Scenario], place: str) -> Non
         model.configure(*changes, file.aim.change, place=f"{place}aim.change.")
 
 
-def _present(present: Present, choices: Choices) -> Plan:
-    weights = []
-    for axis, names in levels(choices).items():
-        given = getattr(present, axis) or names
-        weights.append(
-            [given.get(name, 0) if isinstance(given, Mapping) else name in given for name in names]
-        )
-    running = np.round(present.fish * np.cumsum(cells := shares(weights)))
-    options = Options(
-        present.years or choices.years[0],
-        next(iter(choices.follow_up), None) if present.follow_up is None else present.follow_up,
-        choices.double_share[0] if present.double_share is None else present.double_share,
-        present.reward or next(iter(choices.rewards)),
-    )
-    fish = np.diff(running, prepend=0).reshape(cells.shape).astype(np.int64)
-    return Plan(fish, tuple(present.seeded.get(fleet, 0) for fleet in choices.seeding), options)
+def _check_doubts(file: ProblemFile, states: list[Scenario], place: str) -> None:
+    """A draw must not undo what a plan, or the change to be detected, has set."""
+    uncertain = states[0].uncertain
+    planned = ["releases.plan", "releases.number", "releases.scale", "seeding.fish"]
+    planned += ["study.follow_up", "study.end"] if file.choices.follow_up else []
+    for drawn in uncertain.inputs:
+        if any(overlap(drawn, key) for key in planned):
+            hint = "; for cruises, set releases.catch_cv and releases.failure" * drawn.startswith("releases")
+            raise InputError(f"{place}uncertain.{drawn}: the plan sets this{hint}")
+        for key, _ in leaves(merged({}, file.aim.change)):
+            if overlap(drawn, key) and drawn not in uncertain.relative:
+                raise InputError(
+                    f"{place}aim.change.{key}: [uncertain] would overwrite this; add relative = true there"
+                )
+    if uncertain:
+        check_draws(states, file.seed, DRAWS_CHECKED, place)

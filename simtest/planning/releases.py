@@ -1,34 +1,35 @@
 """A plan as a table of releases, and as settings of the operating model."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from simtest.contracts.streams import Streams
-from simtest.planning.plans import Floats, Options, Plan, levels
+from simtest.planning.plans import Plan, levels
 from simtest.planning.settings import Choices
 from simtest.registry import find_operating_model
-from simtest.study.experiment import Scenario
+from simtest.study.experiment import Adjustment, Scenario
+from simtest.study.inputs import Doubt, Rows, Uncertain
 
-PILOT_FISH = 2000
+NOISE_FREE = {"expected": True, "expected_slices": 1, "keep_process_noise": False}
 
 
 def release_rows(plan: Plan, choices: Choices) -> list[dict[str, Any]]:
     """A row for each release, by date. What is not among the choices is left to the operating model."""
-    months, regions, sizes, tag_types = levels(choices).values()
+    months, places, sizes, tag_types = levels(choices).values()
     rows = [
         {
             "date": f"{choices.first_year + year}-{months[month]:02d}",
-            "region": regions[region],
+            choices.place: places[place],
             "lengths": sizes[size] and list(choices.sizes[sizes[size]]),
             "tag_type": tag_types[tag_type],
             "double_share": plan.options.double_share if tag_type == 0 else 0.0,
-            "count": int(plan.fish[month, region, size, tag_type]),
+            "count": int(plan.fish[month, place, size, tag_type]),
         }
         for year in range(plan.options.years)
-        for month, region, size, tag_type in np.argwhere(plan.fish).tolist()
+        for month, place, size, tag_type in np.argwhere(plan.fish).tolist()
     ]
     rows.sort(key=lambda row: row["date"])
     return [{key: value for key, value in row.items() if value is not None} for row in rows]
@@ -51,51 +52,46 @@ def plan_settings(plan: Plan, choices: Choices) -> dict[str, Any]:
     return settings
 
 
-def state_settings(state: Scenario, reward: str, choices: Choices) -> dict[str, Any]:
-    """The settings that depend on the state: its reporting under a reward, and when its fishery starts."""
+def readied(state: Scenario, choices: Choices) -> Scenario:
+    """The state with what all plans need of it: a fixed start, and no seeded tags that are not paid for."""
     own = find_operating_model(state.preset).configure(*state.changes)
     settings: dict[str, Any] = {}
     if getattr(getattr(own, "study", None), "start", "") is None:
         # The fishery would otherwise start with each plan's first release, and plans would not share its luck.
-        settings["study"] = {"start": f"{choices.first_year}-01"}
+        settings["study"] = {"start": (start := f"{choices.first_year}-01")}
+        # Until a plan replaces them, the model's own releases might lie before that start.
+        settings["releases"] = {"plan": [{"date": start, "count": 1}]}
     if unpaid := set(getattr(getattr(own, "seeding", None), "fish", ())) - set(choices.seeding):
         settings["seeding"] = {"fish": dict.fromkeys(sorted(unpaid), 0)}
-    odds = choices.rewards[reward].odds
-    if odds != 1:
-        settings["reporting"] = {
-            fleet: _rewarded(rate, odds.get(fleet, 1.0) if isinstance(odds, Mapping) else odds)
-            for fleet, rate in getattr(own, "reporting", {}).items()
-        }
-    return settings
+    return replace(state, changes=(*state.changes, settings))
 
 
-def _rewarded(rate: Any, odds: float) -> Any:
-    if isinstance(rate, Mapping):
-        return {tag_type: _rewarded(value, odds) for tag_type, value in rate.items()}
-    return odds * rate / (1 - rate + odds * rate)
+def carried_out(state: Scenario, plan: Plan, choices: Choices) -> Scenario:
+    """The plan in a state that is `readied`. A reward acts on the reporting that each replicate draws."""
+    odds = choices.rewards[plan.options.reward].odds
+    by_key = (
+        {f"reporting.{f}": own for f, own in odds.items()}
+        if isinstance(odds, Mapping)
+        else {"reporting": odds}
+    )
+    return replace(
+        state,
+        changes=(*state.changes, plan_settings(plan, choices)),
+        adjustments=tuple(Adjustment(key, odds=own) for key, own in by_key.items() if own != 1),
+    )
 
 
-def return_rates(states: Sequence[Scenario], choices: Choices, seed: int) -> dict[str, Floats]:
-    """The share of fish returned under each reward, by region, size and tag type, for the cost of rewards.
+def at_medians(scenario: Scenario) -> Scenario:
+    relative = scenario.uncertain.relative
+    medians = (
+        Doubt(key, Rows(table={key: [value]}, relative=key in relative))
+        for key, value in scenario.uncertain.medians().items()
+    )
+    return replace(scenario, uncertain=Uncertain(tuple(medians)))
 
-    So that the budget holds, it is that of the state with the most returns, the longest follow-up and the most
-    double tags.
-    """
-    shape = tuple(map(len, levels(choices).values()))
-    rates = {name: np.zeros(shape[1:]) for name in choices.rewards}
-    for name in (name for name, reward in choices.rewards.items() if reward.paid):
-        options = Options(
-            max(choices.years), max(choices.follow_up, default=None), max(choices.double_share), name
-        )
-        each = -(-PILOT_FISH // (options.years * shape[0]))
-        for cell in np.ndindex(shape[1:]):
-            fish = np.zeros(shape, dtype=np.int64)
-            fish[:, *cell] = each
-            plan = Plan(fish, (0,) * len(choices.seeding), options)
-            for replicate, state in enumerate(states):
-                model = find_operating_model(state.preset)
-                changes = *state.changes, state_settings(state, name, choices), plan_settings(plan, choices)
-                data, _ = model(model.configure(*changes), Streams(seed, replicate))
-                returned = data.recaptures["count"].sum() if "recaptures" in data else 0
-                rates[name][cell] = max(rates[name][cell], returned / plan.total)
-    return rates
+
+def without_noise(scenario: Scenario) -> Scenario:
+    """With each uncertain input at its median, and expected data if the operating model has them."""
+    takes = find_operating_model(scenario.preset).settings.model_fields
+    expected = {key: value for key, value in NOISE_FREE.items() if key in takes}
+    return replace(at_medians(scenario), changes=(*scenario.changes, expected))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from statistics import NormalDist
 
 import numpy as np
+from scipy.special import stdtrit
 
 from simtest.planning.plans import Floats
 from simtest.results.measures import Z, mean
@@ -35,6 +36,11 @@ class Score:
         """The difference from another plan's score on the same replicates, and its Monte Carlo error."""
         return self.value - other.value, mean(self.influence - other.influence)[1]
 
+    def beats(self, other: "Score") -> bool:
+        """Whether it is below another plan's score on the same replicates by more than Monte Carlo error."""
+        difference, mcse = other.minus(self)
+        return bool(difference > stdtrit(len(self.influence) - 1, 0.975) * mcse)
+
     def saving(self, other: "Score") -> tuple[float, float]:
         """The share by which this score is below another's, and its Monte Carlo error."""
         if not other.value:
@@ -43,15 +49,19 @@ class Score:
         return 1 - ratio, mean((self.influence - ratio * other.influence) / other.value)[1]
 
 
-def error_score(errors: Floats) -> Score:
-    """From one state's relative errors by replicate and target, with NaN where a fit failed.
+def error_score(errors: Floats, truth: Floats | float = 1.0) -> Score:
+    """From one state's errors and true values by replicate and target, both over the mean truth.
 
+    Errors are NaN where a fit failed.
     A failure is charged as much as the worst success, and at least 100%, so that it never helps.
     """
     failed = np.isnan(errors)
     worst = max(FAILURE, float(np.abs(errors[~failed]).max(initial=0)))
-    loss = np.mean(np.where(failed, worst, errors) ** 2, axis=1)
-    rmse = math.sqrt(loss.mean())
+    squares = np.where(failed, worst, errors) ** 2
+    rmse = math.sqrt(squares.mean())
+    # The mean truth is itself estimated, from the fits that did not fail.
+    of_truth = np.where(failed, 0, squares).sum(axis=0) / np.maximum((~failed).sum(axis=0), 1)
+    loss = np.mean(squares - 2 * of_truth * np.where(failed, 0, truth - 1.0), axis=1)
     influence = loss / (2 * rmse) if rmse else loss
     # Chance alone gives a mean error that is not zero, so its variance is taken off the square.
     means = [mean(column[~np.isnan(column)]) for column in errors.T]

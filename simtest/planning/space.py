@@ -1,20 +1,37 @@
 """The shapes that a plan can take, whatever its size."""
 
-import itertools
-from collections.abc import Iterator, Sequence
-from functools import reduce
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from simtest.planning.plans import Floats, Ledger, Options, Plan
 
+LEAST = 1e-4  # of the money for fish: a cell with less gets none
+
 
 class Shape(NamedTuple):
-    """Parts of the money for fish, along each axis; and positions in the lists of options and seeding shares."""
+    """Each cell's share of the money for fish, the options, and each fleet's share of the budget for seeding."""
 
-    parts: tuple[tuple[int, ...], ...]
-    picks: tuple[int, ...]
+    money: tuple[float, ...]
+    options: Options
+    seeding: tuple[float, ...]
+
+    @property
+    def picks(self) -> tuple[Any, ...]:
+        """A value for each of the space's menus."""
+        return *self.options, *self.seeding
+
+    def picking(self, picks: Sequence[Any]) -> Self:
+        return self._replace(options=Options(*picks[:4]), seeding=tuple(picks[4:]))
+
+    def with_pick(self, menu: int, value: Any) -> Self:
+        return self.picking([value if index == menu else own for index, own in enumerate(self.picks)])
+
+    def spending(self, cells: Floats) -> Self:
+        """The same picks, with the money shared in proportion to `cells`."""
+        shares = cells.ravel() / cells.sum()
+        return self._replace(money=tuple(np.where(shares < LEAST, 0, shares).round(9).tolist()))
 
 
 class Space:
@@ -30,75 +47,62 @@ class Space:
             sorted(choices.rewards, key=lambda name: choices.rewards[name].paid),
             *[sorted(choices.seeding_shares)] * len(choices.seeding),
         ]
-        self._steps = [-(-choices.steps // size) * size for size in ledger.shape]  # so that even is possible
         self._plans: dict[Shape, Plan | None] = {}
+
+    def cells(self, shape: Shape) -> Floats:
+        return np.reshape(shape.money, self.ledger.shape)
 
     def plan(self, shape: Shape) -> Plan | None:
         """None if the budget or the limits rule the shape out."""
         if shape not in self._plans:
-            picked = [menu[pick] for menu, pick in zip(self.menus, shape.picks, strict=True)]
-            plan = self.ledger.empty(Options(*picked[:4]))
-            plan = self.ledger.with_seeding(plan, [share * self.budget for share in picked[4:]])
-            self._plans[shape] = self.ledger.with_fish(plan, shares(shape.parts), self.budget)
+            ledger, cells = self.ledger, self.cells(shape)
+            bare = ledger.with_seeding(ledger.empty(shape.options), [s * self.budget for s in shape.seeding])
+            plan = ledger.with_fish(bare, cells, self.budget)
+            if plan is None:
+                # A share too small for one fish, as of an archival tag, does not rule the others out.
+                price = shape.options.years * ledger.fish_price(shape.options)
+                whole = cells * (cells * self.budget >= 2 * price)
+                if whole.any() and (whole != cells).any():
+                    plan = ledger.with_fish(bare, whole, self.budget)
+            self._plans[shape] = plan
         return self._plans[shape]
+
+    def plans(self, shapes: Iterable[Shape]) -> list[Plan]:
+        return [plan for shape in shapes if (plan := self.plan(shape))]
+
+    def distinct(self, shapes: Iterable[Shape]) -> list[Shape]:
+        """The shapes that can be afforded, less those that buy the same plan as an earlier one."""
+        found: dict[object, Shape] = {}
+        for shape in shapes:
+            if plan := self.plan(shape):
+                found.setdefault(plan.key, shape)
+        return list(found.values())
+
+    def shape_of(self, plan: Plan) -> Shape:
+        """The shape that scales a plan to any budget."""
+        seeding = plan.seeded * self.ledger.seeding_price(plan.options) / self.ledger.cost(plan)
+        shape = Shape((), plan.options, tuple(seeding.tolist()))
+        return shape.spending(plan.fish * self.ledger.fish_price(plan.options))
 
     def even(self) -> Shape:
         """The same money everywhere, and the middle one of each list of options, or the higher of two."""
-        return Shape(
-            tuple((steps // size,) * size for steps, size in self._axes()),
-            tuple(len(m) // 2 for m in self.menus),
-        )
+        middle = [menu[len(menu) // 2] for menu in self.menus]
+        return Shape((), Options(*middle[:4]), tuple(middle[4:])).spending(np.ones(self.ledger.shape))
 
-    def single_site(self) -> Shape:
-        """The even shape, in the first region alone."""
-        (months, regions, *others), picks = self.even()
-        return Shape((months, (sum(regions), *[0] * (len(regions) - 1)), *others), picks)
+    def leanest(self, shape: Shape) -> Shape:
+        """The shape with the least of every option."""
+        return shape.picking([menu[0] for menu in self.menus])
 
     def smallest(self) -> list[Shape]:
         """One cruise a year with one kind of fish, and the least of every option."""
-        axes = [
-            [tuple(row) for row in (steps * np.eye(size, dtype=int)).tolist()] for steps, size in self._axes()
+        shape, size = self.leanest(self.even()), int(np.prod(self.ledger.shape))
+        return [
+            shape.spending(1.0 * (np.arange(size) == cell)) for cell in range(size // self.ledger.shape[0])
         ]
-        return [Shape(parts, (0,) * len(self.menus)) for parts in itertools.product(axes[0][:1], *axes[1:])]
 
-    def drawn(self, rng: np.random.Generator) -> Shape:
-        """A shape at random. Along each axis it is even, or uneven over all levels, or over only some."""
-        parts = []
-        for steps, size in self._axes():
-            least = (steps // size, 1, 0)[rng.integers(3)]
-            counts = least + rng.multinomial(steps - least * size, rng.dirichlet(np.ones(size)))
-            parts.append(tuple(counts.tolist()))
-        return Shape(tuple(parts), tuple(int(rng.integers(len(menu))) for menu in self.menus))
-
-    def neighbours(self, shape: Shape) -> Iterator[Shape]:
-        """The shapes that differ in one pick, or by one part moved."""
-        for axis, parts in enumerate(shape.parts):
-            for giver, taker in itertools.permutations(range(len(parts)), 2):
-                if parts[giver]:
-                    moved = tuple(n - (k == giver) + (k == taker) for k, n in enumerate(parts))
-                    yield shape._replace(parts=(*shape.parts[:axis], moved, *shape.parts[axis + 1 :]))
-        for index, menu in enumerate(self.menus):
-            for pick in set(range(len(menu))) - {shape.picks[index]}:
-                yield shape._replace(picks=(*shape.picks[:index], pick, *shape.picks[index + 1 :]))
-
-    def features(self, shape: Shape) -> Floats:
-        """Numbers on which the log of the error is roughly a low polynomial."""
-        plan = self.plan(shape)
-        assert plan is not None
-        spread = [np.array(parts) / sum(parts) for parts in shape.parts if len(parts) > 1]
-        picks = [
-            pick / (len(menu) - 1)
-            for menu, pick in zip(self.menus, shape.picks, strict=True)
-            if len(menu) > 1
-        ]
-        evenness = [measure for share in spread for measure in (np.sqrt(share).sum(), share.all())]
-        return np.concatenate([[np.log(plan.total)], np.sqrt(picks), evenness, *map(np.sqrt, spread)])
-
-    def _axes(self) -> Iterator[tuple[int, int]]:
-        return zip(self._steps, self.ledger.shape, strict=True)
-
-
-def shares(weights: Sequence[Sequence[float]]) -> Floats:
-    """The share of each cell, from weights along each axis."""
-    cells = reduce(np.multiply.outer, (np.array(axis, dtype=float) for axis in weights))
-    return cells / cells.sum()
+    def rank(self, menu: int, value: Any) -> float:
+        """A pick's place in its menu. A user's own plan may have a value between two."""
+        values = self.menus[menu]
+        if value in values:
+            return values.index(value)
+        return 0.0 if len(values) == 1 else float(np.interp(value, values, range(len(values))))

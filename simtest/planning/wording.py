@@ -1,7 +1,9 @@
 """Plans, scores and money in words."""
 
+from typing import Any
+
 from simtest.contracts.numbers import counted, listed, percent
-from simtest.planning.plans import Ledger, Plan
+from simtest.planning.plans import MONTH, Ledger, Plan
 from simtest.planning.releases import release_rows
 from simtest.planning.scores import Score
 from simtest.planning.settings import ProblemFile
@@ -39,6 +41,48 @@ def score_text(score: Score, file: ProblemFile) -> str:
     return percent(shown(score, file), score.mcse)
 
 
+def gain(first: Score, second: Score, file: ProblemFile) -> tuple[float, float]:
+    """The share of the second's error that the first saves, or the power that it adds; and its Monte Carlo error."""
+    return second.minus(first) if file.aim.kind == "power" else first.saving(second)
+
+
+def versus(first: Score, second: Score, file: ProblemFile) -> str:
+    """What the first has against the second, on the same replicates."""
+    better, mcse = gain(first, second, file)
+    doubt = "" if first.beats(second) or second.beats(first) else ", a tie within Monte Carlo error"
+    if file.aim.kind == "power":
+        return (
+            f"{percent(abs(better), mcse, sign=' points')} {'more' if better >= 0 else 'less'} power{doubt}"
+        )
+    return f"{percent(abs(better), mcse)} {'less' if better >= 0 else 'more'} error{doubt}"
+
+
+def axis_titles(ledger: Ledger) -> list[str]:
+    return [axis.replace("_", " ").capitalize() for axis in ledger.levels]
+
+
+def level_names(ledger: Ledger) -> list[list[str]]:
+    months, *others = ledger.levels.values()
+    return [[MONTHS[month - 1] for month in months], *others]
+
+
+def menu_titles(ledger: Ledger) -> list[str]:
+    seeding = (f"Seeding in {fleet}" for fleet in ledger.choices.seeding)
+    return ["Tagging", "Follow-up", "Double tagged", "Reward", *seeding]
+
+
+def pick_text(menu: int, value: Any) -> str:
+    """A value from one of the menus, in the order of their titles."""
+    match menu:
+        case 0:
+            return counted(value, "year")
+        case 1:
+            return counted(round(12 * value), "month")
+        case 3:
+            return str(value)
+    return f"{100 * value:.3g}%{' of the budget' if menu > 3 else ''}" if value else "none"
+
+
 def features(plan: Plan, ledger: Ledger, file: ProblemFile) -> dict[str, str]:
     """What the plan does, by topic. A topic in which there is no choice is left out."""
     choices, (years, follow_up, double_share, reward) = ledger.choices, plan.options
@@ -48,10 +92,9 @@ def features(plan: Plan, ledger: Ledger, file: ProblemFile) -> dict[str, str]:
         "Fish": f"{plan.total:,} in {counted(years, 'year')}",
         "Each year": counted(cruises, "cruise") + days,
     }
-    titles = ("Months", "Regions", "Sizes", "Tag types")
-    for axis, (title, names) in enumerate(zip(titles, ledger.levels.values(), strict=True)):
+    for axis, (title, names) in enumerate(zip(axis_titles(ledger), level_names(ledger), strict=True)):
         fish = years * plan.fish.sum(axis=tuple(other for other in range(4) if other != axis))
-        words = [MONTHS[name - 1][:3] for name in names] if axis == 0 else names
+        words = [name[:3] for name in names] if axis == MONTH else names
         if len(names) > 1:
             found[title] = ", ".join(f"{word} {n:,}" for word, n in zip(words, fish, strict=True) if n)
     if any(choices.double_share) or double_share:

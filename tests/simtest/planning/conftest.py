@@ -1,10 +1,13 @@
+from functools import partial
 from pathlib import Path
 
 import pytest
 
 from simtest.planning.api import solve
+from simtest.planning.judge import Judge
 from simtest.planning.problem import load_problem
 from simtest.runner.cluster import Cluster
+from simtest.runner.study import run_experiment
 
 
 @pytest.fixture(scope="session")
@@ -21,6 +24,12 @@ def cluster():
 @pytest.fixture
 def design(cluster):
     return lambda problem, out=None: solve(load_problem(problem), cluster, out, progress=False)
+
+
+@pytest.fixture
+def judge_of(cluster, tmp_path_factory):
+    run = partial(run_experiment, cluster=cluster)
+    return lambda problem: Judge(load_problem(problem), run, tmp_path_factory.mktemp("stages"))
 
 
 @pytest.fixture

@@ -1,8 +1,11 @@
 """The advice answers to the biology, on the real operating model with a quick analysis."""
 
+from pathlib import Path
+
 import pytest
 
 from simtest.planning.problem import load_problem
+from simtest.study.loading import bundled_designs, read_toml
 
 SEARCH = {"rounds": 2, "candidates": 10, "racers": 6, "race_replicates": 24}
 STEADY = {"fleets.purse_seine.sigma": 0, "fleets.purse_seine.effort.sigma": 0, "mixing.multiplier": 1}
@@ -12,7 +15,7 @@ STEADY |= {"fleets.purse_seine.effort.seasonality": 0, "study.follow_up": "30 mo
 def problem(toy, model, **changes):
     return {
         "budget": 4000,
-        "replicates": 4,
+        "replicates": 12,
         "operating_model": {"preset": "skipjack", **STEADY, **model},
         "estimators": [{"use": toy("return_rate")}],
         "aim": {"targets": [{"quantity": "F_mean"}]},
@@ -55,8 +58,21 @@ def test_less_certain_reporting_buys_more_seeding(design, toy):
     assert seeded(0.5, 0.9) >= 40
 
 
-@pytest.mark.parametrize("name", ["skipjack-programme", "bigeye-programme"])
+@pytest.mark.parametrize("name", bundled_designs())
 def test_the_shipped_problems_are_sound_and_say_that_their_costs_are_examples(name):
     loaded = load_problem(name)
     assert "example" in loaded.file.costs.note
-    assert loaded.ledger.allows(loaded.present)
+    assert loaded.ledger.allows(loaded.own_plans["Present plan"])
+    assert loaded.states[0].uncertain
+
+
+@pytest.mark.slow
+def test_four_regions_are_tagged_by_their_size_and_a_plan_of_two_is_shown_up(design):
+    case = read_toml(Path(__file__).parents[2] / "cases" / "designs" / "four-regions.toml")
+    two = {"name": "two", "fish": 4000, "months": [3], "regions": {"galapagos": 1, "equator": 1}}
+    found = design(case | {"plans": [two]})
+    fish = found.plan.groupby("region")["count"].sum()[["coast", "galapagos", "equator", "far"]]
+    assert (fish / fish.sum()).tolist() == pytest.approx([0.15, 0.25, 0.35, 0.25], abs=0.05)
+    assert set(found.plan["date"]) == {"2000-03", "2001-03"}
+    stressed = found.stress.query("stress == 'F in far × 3' and plan == 'two'")
+    assert (stressed["relative_bias"] - stressed["relative_bias_before"]).mean() < -0.07

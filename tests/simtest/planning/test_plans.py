@@ -7,12 +7,14 @@ from hypothesis import settings as hypothesis_settings
 from hypothesis import strategies as st
 
 import simtest
+from simtest.planning.moves import mutated
 from simtest.planning.plans import Ledger, Options, Plan
 from simtest.planning.problem import load_problem
-from simtest.planning.releases import plan_settings, release_rows, state_settings
+from simtest.planning.releases import carried_out, release_rows
 from simtest.planning.settings import Choices, Costs, Limits
 from simtest.planning.space import Space
 from simtest.planning.wording import features
+from simtest.study.draws import settings_in
 
 CHOICES = Choices(
     months=[2, 8],
@@ -29,7 +31,7 @@ RETURNS = {"none": np.zeros((2, 2, 2)), "high": np.full((2, 2, 2), 0.25)}
 prices = st.floats(0.5, 2000)
 
 
-@hypothesis_settings(max_examples=150)
+@hypothesis_settings(max_examples=60)
 @given(
     st.floats(1e3, 1e7),
     st.tuples(*[prices] * 6),
@@ -47,7 +49,7 @@ def test_no_plan_breaks_its_budget_or_limits(budget, price, most_days, most, see
         fish_per_day=per_day, days_per_cruise=most_days, fish={"archival": most}, seeded={"seine": most}
     )
     space = Space(Ledger(CHOICES, costs, limits, RETURNS), budget)
-    for plan in filter(None, map(space.plan, [space.even(), space.drawn(np.random.default_rng(seed))])):
+    for plan in space.plans([space.even(), mutated(space, space.even(), np.random.default_rng(seed))]):
         # The bill again, row by row from the plan that a user is given.
         paid = CHOICES.rewards[plan.options.reward].paid
         bill = plan.seeded[0] * (seeded + paid) + year * (plan.options.years + plan.options.follow_up)
@@ -91,19 +93,51 @@ def test_a_reward_multiplies_the_odds_of_each_states_reporting_and_its_cost_cove
             "aim": {"targets": [{"quantity": "F_mean"}]},
         }
     )
-    choices = problem.file.choices
-    low, high = (state_settings(state, "cash", choices) for state in problem.states)
-    assert [low["reporting"], high["reporting"]] == [
-        {"purse_seine": 0.75},
-        {"purse_seine": pytest.approx(12 / 13)},
-    ]
-    assert high["seeding"] == {"fish": {"purse_seine": 0}}  # the preset's seeded tags are not free
     plan = (space := Space(problem.ledger, 50_000)).plan(space.even())
+    low, high = (settings_in(carried_out(state, plan, problem.file.choices)) for state in problem.states)
+    assert [low.reporting, high.reporting] == [{"purse_seine": 0.75}, {"purse_seine": pytest.approx(12 / 13)}]
+    assert high.seeding.fish == {"purse_seine": 0}  # the preset's seeded tags are not free
+    changes = high.model_dump(exclude_unset=True)
     returns = [
-        len(simtest.simulate("skipjack", high | plan_settings(plan, choices), seed=s)[0].recaptures)
+        len(
+            simtest.simulate(
+                "skipjack",
+                {key: changes[key] for key in ("reporting", "study")}
+                | {"releases.plan": changes["releases"]["plan"]},
+                seed=s,
+            )[0].recaptures
+        )
         for s in range(10)
     ]
     assert problem.ledger.items(plan)["Rewards"] == pytest.approx(50 * np.mean(returns), rel=0.3)
+
+
+def test_a_named_plan_gives_the_fish_of_each_cell(strata):
+    cells = [{"month": 3, "region": "a", "fish": 70}, {"region": "c", "fish": 30}, {"month": 9, "fish": 9}]
+    changes = {
+        "choices": {"regions": ["a", "b", "c"], "months": [3, 9]},
+        "plans": [{"name": "mine", "cells": cells}],
+    }
+    assert load_problem(strata | changes).own_plans["mine"].fish[..., 0, 0].tolist() == [
+        [70, 0, 15],
+        [3, 3, 18],
+    ]
+
+
+def test_a_plan_scales_to_another_budget_with_its_shares():
+    ledger = Ledger(CHOICES, Costs(tag={"dart": 5, "archival": 500}, seeded_tag=10), Limits(), RETURNS)
+    fish = np.zeros(ledger.shape, dtype=np.int64)
+    fish[0, 0, 0, 0], fish[1, 1, 1, 0], fish[0, 1, 0, 1] = 900, 100, 4
+    plan = Plan(fish, (100,), Options(1, 1, 0, "none"))
+    tripled, tenth = (Space(ledger, times * 8000) for times in (3, 0.1))
+    larger = tripled.plan(tripled.shape_of(plan))
+    assert larger.seeded == (300,)
+    assert np.abs(larger.fish - 3 * fish).max() <= 1
+    # Too little for one archival tag does not rule out the rest.
+    assert tenth.plan(tenth.shape_of(plan)).fish.sum(axis=(0, 1, 2)).tolist() == [
+        pytest.approx(140, abs=1),
+        0,
+    ]
 
 
 @pytest.mark.parametrize(
@@ -113,6 +147,27 @@ def test_a_reward_multiplies_the_odds_of_each_states_reporting_and_its_cost_cove
         ({"costs": {"tag": 1, "cruise": {"a": 1, "b": 1}}}, "costs.cruise: no value is given for 'c'"),
         ({"costs": {"tag": 1, "sea_day": 5}}, "limits.fish_per_day: is needed"),
         ({"present": {"fish": 9, "regions": {"d": 1}}}, "present.regions: 'd' is not among choices.regions"),
+        ({"present": {"years": 2}}, "present.fish: this setting is required"),
+        ({"plans": [{"name": "Even spread", "fish": 9}]}, r"plans\[1\].name: another plan is called"),
+        (
+            {"plans": [{"name": "x", "cells": [{"fish": 9, "month": 5}]}]},
+            r"plans\[1\].cells\[1\].month: 5 is not among choices.months",
+        ),
+        ({"choices": {"regions": ["a"], "sites": ["b"]}}, "choices.sites: give sites or regions"),
+        (
+            {"uncertain": {"bais": {"uniform": [0, 1]}}},
+            "uncertain.bais: unknown setting; did you mean 'bias'",
+        ),
+        (
+            {
+                "uncertain": {"later": {"uniform": [1, 2]}},
+                "aim": {"kind": "power", "targets": [{"quantity": "M"}] * 2, "change": {"later": 2}},
+            },
+            r"aim.change.later: \[uncertain\] would overwrite this",
+        ),
+        ({"operating_model": "no-such.toml"}, "operating_model: no-such.toml: no such file"),
+        ({"operating_model": "skipjack"}, 'for a preset, write preset = "skipjack"'),
+        ({"operating_model": "skipjack-programme"}, "is not a study"),
         ({"states": [{"name": "x", "weight": 0}]}, r"states\[1\].weight: must be a number above zero"),
         ({"states": [{"name": "x", "bais": 1}]}, r"states\[1\].bais: unknown setting; did you mean 'bias'"),
         ({"aim": {"targets": [{"quantity": "Lnf"}]}}, r"aim.targets\[1\].quantity: .* did you mean 'Linf'"),

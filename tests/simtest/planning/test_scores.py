@@ -2,7 +2,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import simtest
 from simtest.planning.scores import combined, error_score, power_score
+from simtest.planning.targets import Sample
+from simtest.results import summary_table
+from simtest.runner.study import run_experiment
+from simtest.study.loading import load_experiment
 
 RNG = np.random.default_rng(1)
 
@@ -40,3 +45,22 @@ def test_monte_carlo_errors_match_the_spread_between_repeats():
 
     repeats = np.array([once() for _ in range(400)])
     assert repeats[..., 1].mean(axis=0) == pytest.approx(repeats[..., 0].std(axis=0), rel=0.12)
+
+
+def test_relative_rmse_and_its_error_are_those_of_a_study(cluster, toy):
+    study = {
+        "replicates": 30,
+        "operating_model": {
+            "preset": toy("strata"),
+            "bias": 0.1,
+            "releases.plan": [{"date": "2000-01", "region": r, "count": 3} for r in "abc"],
+        },
+        "uncertain": {"mean.a": {"uniform": [1, 100]}},
+        "estimators": [{"use": toy("stratified")}],
+    }
+    results = run_experiment(load_experiment(study), cluster)
+    row = summary_table(simtest.summarise(results)).query("label == ''").iloc[0]
+    own = results.isel(target=results["label"].values == "")
+    sample = Sample(*(own[name].values[:, None] for name in ("estimate", "truth", "se")))
+    score = error_score(sample.errors[0, 0], sample.relative_truth[0, 0])
+    assert (score.value, score.mcse) == pytest.approx((row["relative_rmse"], row["relative_rmse_mcse"]))

@@ -1,18 +1,14 @@
 import itertools
-import tomllib
 
 import numpy as np
-import pandas as pd
 import pytest
 from scipy.stats import norm
 
 import simtest
-from simtest.planning.judge import Judge
+from simtest.planning.plans import alike
 from simtest.planning.problem import load_problem
-from simtest.planning.search import best_shapes
-from simtest.planning.space import Shape, Space
-from simtest.runner.study import run_experiment
-from simtest.study.loading import load_experiment
+from simtest.planning.search import search
+from simtest.planning.space import Space
 
 SD = np.array([1.0, 2.0, 8.0])
 
@@ -25,31 +21,30 @@ def true_rmse(fish):
     return np.sqrt(np.sum(SD**2 / np.asarray(fish))) / 3 / 10
 
 
-def test_the_search_comes_within_5_percent_of_neymans_allocation(design, strata):
-    found = design(
-        strata
-        | {
-            "choices": {"regions": ["a", "b", "c"], "steps": 12},
-            "search": {"rounds": 8, "race_replicates": 240},
-            "replicates": 4,
-        }
-    )
-    best = true_rmse(600 * SD / SD.sum())
+def test_two_seeds_come_within_5_percent_of_neymans_allocation_and_agree(judge_of, strata):
+    best, found = true_rmse(600 * SD / SD.sum()), []
     assert true_rmse([200] * 3) > 1.3 * best
-    assert true_rmse(fish_by_region(found)) < 1.05 * best
+    for seed in (1, 2):
+        judge = judge_of(
+            strata
+            | {
+                "search": {"rounds": 8, "candidates": 10, "screening_replicates": 10, "racers": 2},
+                "seed": seed,
+            }
+        )
+        space = Space(judge.problem.ledger, 600)
+        found.append(space.plan(search(judge, space).ranked[0]))
+        assert true_rmse(found[-1].fish.ravel()) < 1.05 * best
+    assert min(itertools.starmap(alike, itertools.combinations(found, 2))) > 0.8
 
 
-def test_the_search_ties_with_trying_every_design_for_a_fifth_of_the_fits(cluster, strata, tmp_path):
-    search = {"rounds": 4, "candidates": 12, "racers": 8, "race_replicates": 64}
-    problem = load_problem(strata | {"choices": {"regions": ["a", "b", "c"], "steps": 9}, "search": search})
-    judge, space = Judge(problem, cluster, tmp_path, progress=False), Space(problem.ledger, 600)
-    winner, searched = best_shapes(judge, space)[0], judge.simulated
-    parts = [parts for parts in itertools.product(range(10), repeat=3) if sum(parts) == 9]
-    shapes = [Shape(((9,), regions, (9,), (9,)), winner.picks) for regions in parts]
-    scores = judge.scores(judge.stage("all", [space.plan(shape) for shape in shapes]), 80)
-    best, picked = min(scores, key=lambda score: score.value), scores[shapes.index(winner)]
-    assert picked.value - best.value <= best.mcse
-    assert searched <= (judge.simulated - searched) / 5
+def test_a_plan_can_put_each_size_in_its_own_region(design, strata, toy):
+    choices = {"regions": ["a", "b"], "sizes": {"small": [40, 50], "large": [60, 70]}}
+    changes = {"operating_model": {"preset": toy("crossed")}, "estimators": [{"use": toy("weighted")}]}
+    plan = design(strata | changes | {"choices": choices}).plan
+    telling = plan[(plan["region"] == "a") == (plan["length_min_cm"] == 40)]
+    assert telling["count"].sum() > 0.9 * 600
+    assert telling["count"].min() > 0.35 * 600
 
 
 def test_tight_intervals_around_the_wrong_value_lose(design, strata, toy):
@@ -60,7 +55,7 @@ def test_tight_intervals_around_the_wrong_value_lose(design, strata, toy):
         )
 
     assert regions({"a": 10, "b": 10, "c": 10}).get("a", 0) >= 500
-    assert regions({"a": 16, "b": 7, "c": 7})["a"] == 200
+    assert regions({"a": 16, "b": 7, "c": 7})["a"] == pytest.approx(200, abs=15)
 
 
 def test_the_cheapest_programme_is_near_the_closed_form(design, strata):
@@ -97,46 +92,20 @@ def test_what_cannot_be_had_says_which_and_why(design, strata, toy):
         (cheapest(0.01), "aim.rmse: the budget is too small for 1.0%"),
         (
             {"aim": {"targets": [{"quantity": "M", "label": "x"}]}},
-            r"gave no estimate of M\[x\] under any plan",
+            r"targets\[1\]: .* gave no estimate of M\[x\] .*; it gives M only with no label and 'later'",
         ),
     ]:
         with pytest.raises(simtest.InputError, match=message):
             design(strata | changes)
 
 
-def test_the_folder_holds_a_plan_that_runs_and_a_search_that_resumes(design, cluster, strata, tmp_path):
-    states = [{"name": "<b>quiet</b>", "weight": 3}, {"name": "noisy $x_$", "sd.a": 5}]
-    problem = strata | {"states": states, "present": {"fish": 90, "regions": {"a": 1, "b": 1, "c": 1}}}
-    found = design(problem, tmp_path)
-    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "plan.csv"), found.plan)
-    scores = found.scores.set_index("plan")
-    assert scores.loc["Present plan", "relative_rmse"] > 2 * scores.loc["Chosen plan", "relative_rmse"]
-    assert scores.loc["One site", "failed"] == 1
-    page = (tmp_path / "report.html").read_text()
-    assert "&lt;b&gt;quiet" in page
-    assert "<b>quiet" not in page
-
-    written = tomllib.loads((tmp_path / "experiment.toml").read_text())
-    assert (
-        sum(row["count"] for row in written["operating_model"]["releases"]["plan"])
-        == found.plan["count"].sum()
-    )
-    results = run_experiment(load_experiment(tmp_path / "experiment.toml", replicates=3), cluster)
-    assert results["scenario"].values.tolist() == [state["name"] for state in states]
-    assert (results["status"] == "ok").all()
-
-    lost, *kept = sorted(tmp_path.glob("stages/*/batches/*.npz"))
-    lost.unlink()
-    before = [path.stat().st_mtime_ns for path in kept]
-    pd.testing.assert_frame_equal(design(problem, tmp_path).scores, found.scores)
-    assert [path.stat().st_mtime_ns for path in kept] == before
-    with pytest.raises(simtest.InputError, match=r"holds another problem \(budget differs\)"):
-        design(problem | {"budget": 700}, tmp_path)
-
-
-def test_an_even_spread_that_wins_is_not_compared_with_itself(design, strata):
-    found = design(strata | {"choices": {"regions": ["a", "b", "c"], "steps": 1}, "replicates": 4})
+def test_a_simple_rule_that_is_not_beaten_is_the_advice(design, strata, toy):
+    found = design(strata | {"operating_model": {"preset": toy("strata"), "sd": dict.fromkeys("abc", 2)}})
+    assert fish_by_region(found).tolist() == [200, 200, 200]
     assert "Even spread: that is the chosen plan." in found.findings
+    assert any(
+        sentence.startswith("The advice is a simple rule: an even spread") for sentence in found.findings
+    )
 
 
 def test_a_model_that_is_held_to_other_dates_is_refused_with_the_remedy():

@@ -59,5 +59,29 @@ def pooled(data):
 
 def return_rate(data, reporting=0.91):
     """F from the share of skipjack tags returned, all of which are taken to have died by the end."""
-    share = len(data.recaptures) / len(data.releases) / (0.9 * reporting)
+    share = data.recaptures["count"].sum() / data.releases["count"].sum() / (0.9 * reporting)
     return Fit([Estimate("F_mean", (1.8 + 0.276) * share / (1 - share))])
+
+
+class Crossed(simtest.Settings):
+    releases: dict = {}  # noqa: RUF012
+    expected: bool = False
+
+
+def crossed(settings: Crossed, streams):
+    """Small fish tell much only in region a, and large ones only in b."""
+    table = pd.DataFrame(settings.releases["plan"])
+    table["small"] = table.pop("lengths").str[0] < 55
+    table["se"] = np.where(table["small"] == (table["region"] == "a"), 2, 8) / np.sqrt(table["count"])
+    noise = [streams[f"{row.region} {row.small}"].normal() for row in table.itertuples()]
+    table["value"] = 10 + table["se"] * noise * (not settings.expected)
+    return simtest.Observations._trusted({"releases": table}, None), simtest.Truth(M=10.0)
+
+
+def weighted(data):
+    """The mean of the two sizes' means, in which each release counts by its precision."""
+    small, se, value = (data.releases[name].to_numpy() for name in ("small", "se", "value"))
+    if len(set(small)) < 2:
+        return Fit(status="no_data", message="a size has no fish")
+    weight = se**-2 / np.array([np.sum(se[small == own] ** -2) for own in small]) / 2
+    return Fit([Estimate("M", weight @ value, np.linalg.norm(weight * se))])

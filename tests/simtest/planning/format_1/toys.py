@@ -1,0 +1,63 @@
+"""Small worlds and quick analyses, whose best designs are known. Tests name them as toys.py:function."""
+
+import numpy as np
+import pandas as pd
+
+import simtest
+from simtest import Estimate, Fit
+
+
+class Strata(simtest.Settings):
+    """Each fish gives one number: its region's mean, with that region's noise."""
+
+    releases: dict = {}  # noqa: RUF012
+    sd: dict[str, float] = {"a": 1.0, "b": 2.0, "c": 8.0}  # noqa: RUF012
+    mean: dict[str, float] = {"a": 10.0, "b": 10.0, "c": 10.0}  # noqa: RUF012
+    bias: float = 0.0
+    later: float = 1.0
+
+
+def strata(settings: Strata, streams):
+    plan = settings.releases["plan"]
+    count = np.array([row["count"] for row in plan], dtype=float)
+    regions = [row["region"] for row in plan]
+    mean = np.array([settings.mean[region] for region in regions])
+    noise = np.array(
+        [streams[row["date"] + row["region"]].normal(0, settings.sd[row["region"]], 2) for row in plan]
+    ).T
+    first, second = mean * (1 + settings.bias) * np.array([[1], [settings.later]]) + noise / np.sqrt(count)
+    table = pd.DataFrame({"region": regions, "count": count, "first": first, "second": second})
+    true = np.mean(list(settings.mean.values()))
+    data = simtest.Observations._trusted({"releases": table}, None)
+    return data, simtest.Truth(M={"": true, "later": true * settings.later})
+
+
+def stratified(data):
+    """The mean of the three regions' means. It fails unless all were sampled."""
+    region, count = (data.releases[name].to_numpy() for name in ("region", "count"))
+    if len(set(region)) < 3:
+        return Fit(status="no_data", message="a region has no fish")
+    weight = count / np.array([count[region == name].sum() for name in region]) / 3
+    return Fit(
+        [
+            Estimate("M", weight @ data.releases[c].to_numpy(), label=k)
+            for c, k in [("first", ""), ("second", "later")]
+        ]
+    )
+
+
+def pooled(data):
+    """The mean over fish: most precise from one quiet region, and then wrong if the regions differ."""
+    return Fit(
+        [
+            Estimate(
+                "M", np.average(data.releases["first"].to_numpy(), weights=data.releases["count"].to_numpy())
+            )
+        ]
+    )
+
+
+def return_rate(data, reporting=0.91):
+    """F from the share of skipjack tags returned, all of which are taken to have died by the end."""
+    share = len(data.recaptures) / len(data.releases) / (0.9 * reporting)
+    return Fit([Estimate("F_mean", (1.8 + 0.276) * share / (1 - share))])
