@@ -17,7 +17,7 @@ from .scoring import Mode, unpacked
 
 Values = dict[str, Floats]  # parameters or results, each with a first axis of trial values
 
-FEWEST_RETURNS = 10  # for a region's F to be better than a guess
+FEWEST_RETURNS = 10  # for the F of a region or period to be better than a guess
 FEWEST_TAGS = 10  # at large, for a period to count
 ADRIFT = 0.3  # what the SE of log F in a period may add to that of the best known
 STOCK_AGES = 48
@@ -68,8 +68,9 @@ class Results:
             return known
         # Far from any returns the walk is a guess, which would swamp the means.
         F, se = self.with_errors(lambda p: {"": self._fishing(p, known)["F"][..., 0]})[""]
-        error = ratio(se, F)
-        return known & (error <= error[F > 0].min() + ADRIFT)
+        error, returns = ratio(se, F), self.design.cohorts["observed"].sum(axis=2)
+        returned = np.bincount(self.table.period[group].ravel(), returns.ravel(), self.table.periods)
+        return known & ((error <= error[F > 0].min() + ADRIFT) | (returned >= FEWEST_RETURNS))
 
     @cached_property
     def ages(self) -> Floats:

@@ -23,7 +23,7 @@ from .model import NO_OVERDISPERSION, TINY, expected_returns, nll, nll_slope
 from .priors import Penalty
 
 HELD = 300_000  # slopes that are worked out at once, so that they stay in the processor's cache
-SAMPLE = 32, 200  # fewest and most cohorts whose information guides the search
+SAMPLE = 200  # cohorts whose information guides the search
 MOST_ROUNDS, STEPS_A_ROUND = 60, 15
 SETTLED = 1e-3  # gain in the objective that is left
 SPARSE = 2.0  # expected returns, under which `overdispersion` pools cells
@@ -212,8 +212,7 @@ class Search:
         return max(found, key=lambda each: each[0] if math.isfinite(each[1]) else 0)
 
     def run(self) -> Mode:
-        x, parameters, stalled = self.start, 0.0, False
-        sample = int(np.clip(self.count // 4, *SAMPLE))
+        x, sample, parameters, stalled = self.start, SAMPLE, 0.0, False
         known = self.evaluate(x)[2]
         information = self.information(x, known, sample)
         for _ in range(MOST_ROUNDS):
