@@ -22,8 +22,20 @@ Table = dict[str, object]
 
 
 def with_files(table: Mapping[str, object], folder: Path, place: str = "") -> Table:
-    """`table` with the values of each file that it names. `place` starts the message of a refusal."""
-    return {key: _value(value, folder, f"{place}{key}") for key, value in table.items()}
+    """`table` with the values of each file that it names. `place` starts the message of a refusal.
+
+    Under a key such as "fleets.*.F", each column of the file goes to the name that heads it. These come first,
+    so that other keys overrule them.
+    """
+    found = {key: _value(value, folder, f"{place}{key}") for key, value in table.items()}
+    columns: Table = {}
+    for key in [key for key in found if found[key] is not table[key] and "*" in str(key).split(".")]:
+        rows = found.pop(key)
+        if not isinstance(rows, dict) or not all(isinstance(row, dict) for row in rows.values()):
+            raise InputError(f"{place}{key}: a key with * needs a `file` and its `by`, and no `column`")
+        for name in dict.fromkeys(name for row in rows.values() for name in row):
+            columns[key.replace("*", name, 1)] = {at: row[name] for at, row in rows.items() if name in row}
+    return columns | found
 
 
 def _value(value: object, folder: Path, place: str) -> object:

@@ -42,14 +42,16 @@ def report_path(path: Path) -> Path:
 def study_files(path: Path, study: Study) -> tuple[str, dict[Path, pd.DataFrame]]:
     """The text to be saved at `path`, and the tables that it names."""
     filing = Filing(study.conditioned.filed, files_folder(path).name)
-    given = {
-        key: (filing.named(key, value), origin) for key, (value, origin) in study.conditioned.values.items()
-    }
+    given = {}
+    for key, (value, origin) in study.conditioned.values.items():
+        named = filing.named(key, value)
+        given |= {pattern: (file, origin) for pattern, file in filing.starred.items() if pattern not in given}
+        given[key] = named, origin
     # A table that is written out takes a section of its own, and those must come last.
     tables = {
         key: pair
         for key, pair in given.items()
-        if isinstance(pair[0], Mapping) and study.fit and pair[0] == study.conditioned.values[key][0]
+        if isinstance(pair[0], Mapping) and study.fit and pair == study.conditioned.values.get(key)
     }
     lines = _head(path, study)
     for origin in dict.fromkeys(origin for _, origin in given.values()):
@@ -127,7 +129,7 @@ def _pairs(values: Mapping[str, Any]) -> list[str]:
 
 
 def _key(dotted: str) -> str:
-    return ".".join(map(_name, dotted.split(".")))
+    return _name(dotted) if "*" in dotted.split(".") else ".".join(map(_name, dotted.split(".")))
 
 
 def _name(name: str) -> str:

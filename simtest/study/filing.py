@@ -11,18 +11,34 @@ Row = dict[str, Any]
 
 
 class Filing:
-    """`places` is a `Conditioned.filed`. Values that share a file and its `by` become its columns."""
+    """`places` is a `Conditioned.filed`. Values that share a file and its `by` become its columns.
+
+    A key there may have a * in the place of a name, which then heads the column. `starred` has those in use.
+    """
 
     def __init__(self, places: Mapping[str, Mapping[str, Any]], folder: str) -> None:
         self._places, self._folder = places, folder
+        self.starred: dict[str, Row] = {}
         self._rows: dict[str, dict[object, Row]] = {}
 
     def named(self, key: str, value: Any) -> Any:
         """The value, with the name of a file in the place of each part that is filed."""
-        if not (place := self._places.get(key)) or not value:
-            if isinstance(value, Mapping):
-                return {name: self.named(f"{key}.{name}", part) for name, part in value.items()}
+        if not isinstance(value, Mapping | list) or not value:
             return value
+        if place := self._places.get(key):
+            return self._filed(place, value)
+        if isinstance(value, list):
+            return value
+        kept = {}
+        for name, part in value.items():
+            section, own, *rest = f"{key}.{name}".split(".")
+            if place := self._places.get(pattern := ".".join([section, "*", *rest])):
+                self.starred[pattern] = {**place, "file": self._filed({**place, "column": own}, part)["file"]}
+            else:
+                kept[name] = self.named(f"{key}.{name}", part)
+        return kept
+
+    def _filed(self, place: Mapping[str, Any], value: Any) -> Row:
         file, by = f"{self._folder}/{place['file']}", place.get("by", [])
         by = [by] if isinstance(by, str) else by
         rows = self._rows.setdefault(file, {})

@@ -10,11 +10,19 @@ from numpy.typing import NDArray
 
 from simtest.contracts.numbers import listed, number
 from simtest.contracts.observations import Observations
-from simtest.study.returns import dated_to, mixed_cells, mixing_periods, pooled_fleets, returns_of, scatter
+from simtest.study.returns import (
+    dated_to,
+    mixed_cells,
+    mixing_periods,
+    pooled_fleets,
+    returns_of,
+    scatter_by_size,
+)
 
 LIBERTY, SPREAD = "time at liberty", "spread among groups"
 _MOST_PERIODS, _SIZE_CLASSES = 16, 8
 _LEAST_RELEASED = 20  # for a group's share returned to mean something
+_QUARTILES = {"lower quartile of the": 0.25, "median": 0.5, "upper quartile of the": 0.75}
 
 Tally = Callable[[pd.DataFrame], pd.Series]
 
@@ -45,10 +53,12 @@ def likeness(
     step = dated_to(real)
     pooled = pooled_fleets(real)
     own = returns_of(real, step, pooled)
-    if own["region"].isna().all() and expected is not None:
-        regions = returns_of(expected, step, pooled).groupby("fleet")["region"].first()
-        own["region"] = own["fleet"].map(regions)
-    about = None if expected is None else returns_of(expected, step, pooled)
+    mixing, about = mixing_periods(real, step), None
+    if expected is not None:
+        due = returns_of(expected, step, pooled)
+        about = mixed_cells(due, mixing)
+        # An assessment's fleet keeps to one region, which its .tag file does not give.
+        own["region"] = own["region"].fillna(own["fleet"].map(due.groupby("fleet")["region"].first()))
     tallies: dict[str, Tally] = {}
     columns, shares, skipped = [], [], []
     for data in simulated:
@@ -59,7 +69,7 @@ def likeness(
             values = {aspect: tally(rows) for aspect, tally in tallies.items()}
             shares.append(_shares(each, rows))
             if len(shares[0]) >= 3:
-                values[SPREAD] = _spread(shares[-1], rows, about, mixing_periods(real, step))
+                values[SPREAD] = _spread(shares[-1], rows, about, mixing)
             columns.append(pd.concat(values, names=["aspect", "class"]))
     if len(shares[0]) < 3:
         skipped.append(f"The spread among groups is not compared: fewer than 3 have {_LEAST_RELEASED} fish.")
@@ -171,22 +181,21 @@ def _shares(data: Observations, returns: pd.DataFrame) -> pd.Series:
 
 
 def _spread(
-    shares: pd.Series, returns: pd.DataFrame, expected: pd.DataFrame | None, mixing: pd.Series
+    shares: pd.Series, returns: pd.DataFrame, expected: pd.Series | None, mixing: pd.Series
 ) -> pd.Series:
     values = {
         "SD of the share returned": shares.std(),
         **{f"{name} share returned": shares.quantile(q) for name, q in _QUARTILES.items()},
     }
     if expected is not None:
-        among, within = scatter(mixed_cells(returns, mixing), mixed_cells(expected, mixing))
-        values |= {
-            "SD of log returns over expected, once mixed": among,
-            "clumping within groups, once mixed": within,
-        }
+        small, large = scatter_by_size(mixed_cells(returns, mixing), expected)
+        sets = {"smaller groups": small, "largest groups": large} if small is not large else {"groups": small}
+        for name, (among, within) in sets.items():
+            values |= {
+                f"SD of log mixed returns over expected, {name}": among,
+                f"clumping within {name}": within,
+            }
     return pd.Series(values, dtype=float)
-
-
-_QUARTILES = {"lower quartile of the": 0.25, "median": 0.5, "upper quartile of the": 0.75}
 
 
 def shown(value: float, aspect: str) -> str:
@@ -206,5 +215,7 @@ def _verdict(aspect: str, rows: pd.DataFrame) -> tuple[bool, str]:
         f"{name} ({shown(real, aspect)} real; {shown(low, aspect)} to {shown(high, aspect)} simulated)"
         for name, real, low, high in outside[["class", "real", "lowest", "highest"]].itertuples(index=False)
     ]
+    if aspect == "all":
+        return True, f"{subject} outside the range of the replicates {cases[0].partition(' ')[2]}."
     extent = f" in {len(outside)} of {len(rows)}" * (len(rows) > 1)
     return True, f"{subject} outside the range of the replicates{extent}: {listed(cases, 5)}."

@@ -1,5 +1,7 @@
 """Returns of tags in one form for real and simulated data, and how widely they scatter."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 from scipy.special import xlogy
@@ -9,7 +11,7 @@ from simtest.contracts.observations import Observations
 from simtest.units import DAYS_PER_YEAR
 
 CELL = ["group", "wait", "fleet"]
-_LEAST_EXPECTED, _LEAST_RETURNED, _LEAST_GROUPS = 5, 10, 3
+_LEAST_EXPECTED, _LEAST_RETURNED, _LEAST_GROUPS, _LEAST_LARGE = 5, 10, 3, 10
 
 
 def dated_to(data: Observations) -> int:
@@ -56,13 +58,32 @@ def mixed_cells(returns: pd.DataFrame, mixing: pd.Series) -> pd.Series:
     return returns[mixed].astype({"wait": int}).groupby(CELL)["count"].sum()
 
 
-def scatter(cells: pd.Series, expected: pd.Series) -> tuple[float, float]:
-    """The scatter of `mixed_cells` among groups and within them; NaN where too few groups show it.
+class Scatter(NamedTuple):
+    """How `mixed_cells` scatter about those expected; NaN where too few groups show it.
 
-    The first is the SD of the log of a group's returns over those expected. The second is the geometric mean
-    over groups of the deviance for each cell, given the group's total, which is near 1 for independent fish.
-    Groups count alike, since otherwise the few largest would decide both.
+    `among` is the SD of the log of a group's returns over those expected. `within` is the geometric mean over
+    groups of the deviance for each cell, given the group's total, and is near 1 for independent fish.
     """
+
+    among: float
+    within: float
+
+
+def scatter_by_size(cells: pd.Series, expected: pd.Series) -> tuple[Scatter, Scatter]:
+    """That of the smaller groups and of the largest, or of all twice if they are few.
+
+    Schools show most in the first, and differences in F in the second.
+    """
+    due = expected.groupby(level=0).sum()
+    due = due[due >= _LEAST_EXPECTED].sort_values()
+    if len(due) < 2 * _LEAST_LARGE:
+        return (scatter(cells, expected),) * 2
+    large = expected.index.get_level_values(0).isin(due.index[-max(len(due) // 4, _LEAST_LARGE) :])
+    return scatter(cells, expected[~large]), scatter(cells, expected[large])
+
+
+def scatter(cells: pd.Series, expected: pd.Series) -> Scatter:
+    """Groups count alike, since otherwise the few largest would decide."""
     expected = expected[expected > 0]
     observed = cells.reindex(expected.index, fill_value=0.0).to_numpy()
     group, mean = expected.index.codes[0], expected.to_numpy()
@@ -74,7 +95,7 @@ def scatter(cells: pd.Series, expected: pd.Series) -> tuple[float, float]:
     free = np.bincount(group, np.minimum(2 * mean, 1)) - 1
     used = (total >= _LEAST_RETURNED) & (free >= 1)
     within = np.log(np.maximum(deviance[used] / free[used], 0.1))
-    return (
+    return Scatter(
         float(ratios.std(ddof=1)) if len(ratios) >= _LEAST_GROUPS else np.nan,
         float(np.exp(within.mean())) if len(within) >= _LEAST_GROUPS else np.nan,
     )

@@ -14,7 +14,7 @@ _MIXING = (
     'F while tags mix. "by_step" gives the real early returns of each group, period and fleet, as MULTIFAN-CL '
     'does; "multiplier" gives each group one multiplier. Further groups take multiplier, sigma and duration'
 )
-_MOST_CAUGHT, _MOST_MULTIPLIER, _ITERATIONS = 0.8, 1e6, 40
+_MOST_CAUGHT, _MOST_MULTIPLIER, _ITERATIONS = 0.95, 1e6, 40
 _GROUP_RANGE = (0.01, 100.0)
 
 # From the period at liberty, the tags [group, region, class], and the returns at any multipliers [group, fleet].
@@ -57,9 +57,10 @@ def set_early_returns(sketch: Sketch, stock: AssessedStock, groups: Groups, lack
     sketch.set("mixing.by_step", table, _MIXING)
     sketch.file("mixing.by_step", "mixing-by-step", ["group", "step"])
     early, returned = groups.early.sum(), sketch.data.recaptures.get("count", np.zeros(1)).sum()
+    at_stock_F = _followed(stock, groups, lambda *_: np.ones((len(groups.names), 1))).sum()
     sketch.notes.append(
         f"{early:,.0f} returns, {early / max(returned, 1):.0%} of all, came while tags "
-        f"mixed. The median group then met {usual:.2g} times the stock's F."
+        f"mixed, where the stock's F would give {at_stock_F:,.0f}. The median group met {usual:.2g} times that F."
     )
     if stock.moves_first and (missed := early - returns.sum()) > max(0.005 * early, 1):
         lacking.append(

@@ -9,13 +9,19 @@ from ...arrays import Floats
 from ..draft import Sketch, table_of
 from .biology import ages_of, periods_of
 
-_FLEETS = "Its fleets: F per year at full selectivity. Add scale = 2 within a fleet's braces to double it"
+_FLEETS = (
+    "Its fleets, with a column each in these files. F is per year at full selectivity. Add scale = 2 within a "
+    "fleet's braces to double it"
+)
 _ALIKE = 0.005  # in selectivity
 
 
 def set_fleets(sketch: Sketch, stock: AssessedStock) -> None:
     ages, periods = ages_of(stock), periods_of(stock)
     sketch.set("fleets.only", stock.fleets, _FLEETS)
+    sketch.file("fleets.*.F", "F", "period")
+    sketch.file("fleets.*.selectivity.at_age", "selectivity", "age")
+    sketch.file("fleets.*.selectivity.weight_at_age", "catch-weights", "age")
     for number, name in enumerate(stock.fleets):
         key, (F, curves) = f"fleets.{name}", separated(stock.F[:, number])
         weight = {"weight_at_age": table_of(ages, stock.catch_weight[number])}
@@ -32,9 +38,6 @@ def set_fleets(sketch: Sketch, stock: AssessedStock) -> None:
                 zip([periods[start] for start in curves][1:], later, strict=True)
             )
         sketch.set(key, fleet, _FLEETS)
-        sketch.file(f"{key}.F", "F", "period", name)
-        sketch.file(f"{key}.selectivity.at_age", "selectivity", "age", name)
-        sketch.file(f"{key}.selectivity.weight_at_age", "catch-weights", "age", name)
         sketch.file(f"{key}.selectivity_from", f"selectivity-{safe_name(name)}", "from")
 
 

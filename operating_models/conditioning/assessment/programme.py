@@ -48,10 +48,7 @@ def set_releases(sketch: Sketch, stock: AssessedStock, groups: Groups, lacking: 
     sketch.set("releases.lengths", inside.tolist(), _RELEASES)
     sketch.set("releases.double_share", 0.0, _RELEASES)
     if (groups.count % 1).any():
-        lacking.append(
-            f"Releases are whole fish: {counts.sum():,.0f} for {groups.count.sum():,.1f}, with each group "
-            "within one fish."
-        )
+        lacking.append("Fractional releases are rounded to whole fish, in each group by less than one.")
 
 
 def _set_tag_loss(sketch: Sketch, stock: AssessedStock) -> list[str]:

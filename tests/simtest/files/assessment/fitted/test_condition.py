@@ -95,6 +95,7 @@ def test_groups_that_differ_are_matched_and_written_back_in_order(made, command)
     assert command("condition", "--assessment", folder, *QUICK)[0] == 0
     model = tomllib.loads(Path("study.toml").read_text())["operating_model"]
     assert model["mixing"]["lasting_sigma"] == pytest.approx(0.5, abs=0.2)
+    assert (model["mixing"]["step_sigma"] < 0.15, model["schools"]["size"] < 3) == (True, True)
     assert "--overwrite" in command("condition", "--assessment", folder, *QUICK)[1]
 
     data, _ = simtest.simulate("study.toml")
