@@ -6,13 +6,13 @@ import numpy as np
 
 from simtest.files.assessment.stock import AssessedStock, moved
 
-from ...arrays import Floats
+from ...arrays import Bools, Floats
 from ..draft import Sketch, rounded
 from .groups import Groups
 
 _MIXING = (
-    'F while tags mix. "by_step" gives the real early returns of each group, period and fleet, as MULTIFAN-CL '
-    'does; "multiplier" gives each group one multiplier. Further groups take multiplier, sigma and duration'
+    'F while tags mix. "by_step" gives each group its real returns in each period; "multiplier" gives it one '
+    "multiplier. Further groups take multiplier, sigma and duration"
 )
 _MOST_CAUGHT, _MOST_MULTIPLIER, _ITERATIONS = 0.95, 1e6, 40
 _GROUP_RANGE = (0.01, 100.0)
@@ -37,15 +37,16 @@ def set_early_returns(sketch: Sketch, stock: AssessedStock, groups: Groups, lack
             "duration": int(periods) * stock.step / 12,
             "multiplier": rounded(own / usual if periods else 1),
         }
-        for name, periods, own in zip(groups.names, groups.mixing, each, strict=True)
+        | ({"reporting": 1.0} if whole and periods else {})
+        for name, periods, own, whole in zip(groups.names, groups.mixing, each, _all_reported(stock), strict=True)
     }
-    sketch.set("mixing.treatment", "by_step" if stock.moves_first else "multiplier", _MIXING)
+    sketch.set("mixing.treatment", "by_step", _MIXING)
     sketch.set("mixing.multiplier", usual, _MIXING)
     sketch.set("mixing.sigma", round(float(logs.std()), 2), _MIXING)
     sketch.set("mixing.duration", f"{steps * stock.step} months", _MIXING)
     sketch.set("mixing.groups", by_group, _MIXING)
     sketch.file("mixing.groups", "mixing", "group")
-    multipliers, returns = _by_step(stock, groups)
+    multipliers, returns = (_by_period if stock.tags.as_reported is None else _by_fleet)(stock, groups)
     table: dict[str, dict[str, dict[str, float]]] = {}
     for group in mixing:
         for wait in range(min(groups.mixing[group], len(stock.numbers) - groups.period[group])):
@@ -62,11 +63,26 @@ def set_early_returns(sketch: Sketch, stock: AssessedStock, groups: Groups, lack
         f"{early:,.0f} returns, {early / max(returned, 1):.0%} of all, came while tags "
         f"mixed, where the stock's F would give {at_stock_F:,.0f}. The median group met {usual:.2g} times that F."
     )
-    if stock.moves_first and (missed := early - returns.sum()) > max(0.005 * early, 1):
-        lacking.append(
-            f"{missed:,.0f} early returns cannot be given: raised by their reporting rates they are over "
-            f"{_MOST_CAUGHT:.0%} of the tags in a region, or their fleet did not fish or report."
+    if stock.tags.as_reported is None:
+        sketch.notes.append(
+            "Stock Synthesis gives unmixed tags the stock's F, and so leaves another number for later than the "
+            "real early returns do here. For its own treatment, delete the line mixing.by_step."
         )
+    if (missed := early - returns.sum()) > max(0.005 * early, 1):
+        lacking.append(
+            f"{missed:,.0f} early returns cannot be given: raised by their reporting rates they are "
+            "nearly all of the tags in a region or more, or their fleet did not fish or report."
+        )
+
+
+def _all_reported(stock: AssessedStock) -> Bools:
+    """The groups whose early returns are taken to be all that were caught."""
+    given = stock.tags.as_reported
+    return np.zeros(len(stock.tags.retention), dtype=bool) if given is None else given
+
+
+def _reporting(stock: AssessedStock) -> Floats:
+    return np.where(_all_reported(stock)[:, None], 1.0, stock.tags.reporting)
 
 
 def _followed(stock: AssessedStock, groups: Groups, choose: Choice) -> Floats:
@@ -75,7 +91,7 @@ def _followed(stock: AssessedStock, groups: Groups, choose: Choice) -> Floats:
     tags[np.arange(len(tags)), groups.region] = groups.fish * stock.tags.retention[:, None]
     years, returns = stock.step / 12, np.zeros(groups.early.shape)
     other = (stock.M + stock.tags.shedding[:, None, None]) * years + 1e-12
-    in_region = np.eye(len(stock.regions))[:, stock.region_of]
+    in_region, reporting = np.eye(len(stock.regions))[:, stock.region_of], _reporting(stock)
     for wait in range(returns.shape[1]):
         period = np.minimum(groups.period + wait, len(stock.numbers) - 1)
         F, movement = np.nan_to_num(stock.F[period]) * years, stock.movement[stock.seasons[period]]
@@ -84,7 +100,7 @@ def _followed(stock: AssessedStock, groups: Groups, choose: Choice) -> Floats:
         def returned(multipliers: Floats, F: Floats = F, tags: Floats = tags) -> Floats:
             Z = in_region @ (F * multipliers[..., None]) + other
             exposed = (tags * -np.expm1(-Z) / Z)[:, stock.region_of]
-            return np.asarray((exposed * F).sum(axis=2) * multipliers * stock.tags.reporting)
+            return np.asarray((exposed * F).sum(axis=2) * multipliers * reporting)
 
         multipliers = choose(wait, tags, returned)
         returns[:, wait] = returned(multipliers) * (wait < groups.mixing)[:, None]
@@ -94,9 +110,9 @@ def _followed(stock: AssessedStock, groups: Groups, choose: Choice) -> Floats:
     return returns
 
 
-def _by_step(stock: AssessedStock, groups: Groups) -> tuple[Floats, Floats]:
-    """Multipliers by group, period at liberty and fleet, and the returns that they give."""
-    found, reporting = np.ones(groups.early.shape), stock.tags.reporting
+def _by_fleet(stock: AssessedStock, groups: Groups) -> tuple[Floats, Floats]:
+    """MULTIFAN-CL's multipliers by group, period at liberty and fleet, and the returns that they give."""
+    found, reporting = np.ones(groups.early.shape), _reporting(stock)
     in_region = np.eye(len(stock.regions))[stock.region_of]
 
     def choose(wait: int, tags: Floats, returned: Callable[[Floats], Floats]) -> Floats:
@@ -106,6 +122,19 @@ def _by_step(stock: AssessedStock, groups: Groups) -> tuple[Floats, Floats]:
         wanted *= np.minimum(_MOST_CAUGHT * tags.sum(axis=2) / (caught + 1e-12), 1)[:, stock.region_of]
         for _ in range(_ITERATIONS):
             own[:] = np.minimum(own * wanted / (returned(own) + 1e-100), _MOST_MULTIPLIER)
+        return own
+
+    return found, _followed(stock, groups, choose)
+
+
+def _by_period(stock: AssessedStock, groups: Groups) -> tuple[Floats, Floats]:
+    """Likewise, but all fleets share one. Raising the returns of a fleet that hardly reports would leave no tags."""
+    found = np.ones(groups.early.shape)
+
+    def choose(wait: int, tags: Floats, returned: Callable[[Floats], Floats]) -> Floats:
+        own, wanted = found[:, wait], groups.early[:, wait].sum(axis=1)
+        for _ in range(_ITERATIONS):
+            own[:] = np.minimum(own * (wanted / (returned(own).sum(axis=1) + 1e-100))[:, None], _GROUP_RANGE[1])
         return own
 
     return found, _followed(stock, groups, choose)

@@ -23,6 +23,8 @@ class AssessedTags:
     retention: Floats  # [group]
     shedding: Floats  # [group]
     predicted: Floats  # returns by period at liberty, and NaN where the report has none
+    # MULTIFAN-CL only: it removes the returns of the mixing period, raised by reporting unless this is true.
+    as_reported: NDArray[np.bool_] | None = None  # [group]
 
 
 @dataclass

@@ -38,12 +38,16 @@ class Parameters:
 
 @dataclass(frozen=True)
 class Biology:
-    """What the .par alone says of the stock. `movement` is [movement of the year, age class, from, to]."""
+    """What the .par alone says of the stock. `movement` is [movement of the year, age class, from, to].
+
+    `tag_flags` has a row for each group.
+    """
 
     path: Path
     maturity: Floats
     movement: Floats
     last_length: float
+    tag_flags: Floats
 
 
 class _Blocks:
@@ -151,7 +155,7 @@ def read_par(stream: Stream, groups: int, tag_file: Path) -> Parameters:
     return found
 
 
-def read_biology(stream: Stream) -> Biology:
+def read_biology(stream: Stream, groups: int) -> Biology:
     blocks = _Blocks(stream)
 
     def go_to(heading: str) -> int:
@@ -162,6 +166,8 @@ def read_biology(stream: Stream) -> Biology:
             )
         return blocks.width
 
+    go_to("tag flags")
+    flags = blocks.take(groups, _TAG_FLAGS, "tag flag")
     maturity = stream.numbers(go_to("percent maturity"), "maturity")
     regions = go_to("region control flags")
     movement = np.ones((1, len(maturity), 1, 1))
@@ -178,7 +184,7 @@ def read_biology(stream: Stream) -> Biology:
                 start, "the shares of fish that leave a region and stay in it must add up to 1"
             )
     go_to("von Bertalanffy parameters")
-    return Biology(stream.path, maturity, movement.clip(min=0), _growth(blocks)[1])
+    return Biology(stream.path, maturity, movement.clip(min=0), _growth(blocks)[1], flags)
 
 
 def _tag_flags(blocks: _Blocks, groups: int, tag_file: Path) -> Floats:

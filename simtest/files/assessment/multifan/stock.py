@@ -45,7 +45,7 @@ def read_multifan_stock(files: list[Path], data: Observations, encoding: str | N
         raise report.fault("number of species", "is above 1; several species or sexes are not supported")
     if 12 % per_year:
         raise report.fault("number of recruitments", f"is {per_year}, which gives no step of whole months")
-    biology = read_biology(opened(par, encoding, []))
+    biology = read_biology(opened(par, encoding, []), data.releases["group"].nunique())
     _check_sizes(report, biology, data, regions, classes)
     first, step = (report.whole("year 1", 2200) - 1970) * 12, 12 // per_year
     numbers, total = (
@@ -61,6 +61,8 @@ def read_multifan_stock(files: list[Path], data: Observations, encoding: str | N
     fisheries = _fisheries(report, data, exposed, total, weight, per_year)
     F = fisheries.F()
     in_fish = ((F * exposed[:, fisheries.region_of]) @ fisheries.weight) / 1000
+    # Whatever its step, the program counts time at liberty in quarters.
+    tags = stated_tags(data, list(data.fleets["fleet"]), _returns(report, data, files)[: None if step == 3 else 0])
     found = AssessedStock(
         rep,
         first,
@@ -80,13 +82,12 @@ def read_multifan_stock(files: list[Path], data: Observations, encoding: str | N
         moves_first,
         report.array("total biomass", periods, regions),
         np.where(fisheries.weighed, fisheries.catch, in_fish),
-        # Whatever its step, the program counts time at liberty in quarters.
-        stated_tags(
-            data, list(data.fleets["fleet"]), _returns(report, data, files)[: None if step == 3 else 0]
-        ),
+        replace(tags, as_reported=biology.tag_flags[:, 1] == 1),
         _steepness(report),
         lacking=_lacking(report, biology, fisheries, data, per_year),
     )
+    if not moves_first:
+        found.lacking.append("Tags first move at the end of their period of release, and not at its start.")
     return _without_projection(found, data) if len(data.catch_effort) else found
 
 

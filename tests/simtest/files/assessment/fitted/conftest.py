@@ -27,7 +27,7 @@ def _older(fish):
     return np.concatenate([0 * fish[..., :1], fish[..., :-2], fish[..., -2:].sum(-1, keepdims=True)], axis=-1)
 
 
-def _multifan(folder, per_year=4, regions=2, reported_after_moving=False, block=False, luck=0.0, fish=2000):
+def _multifan(folder, per_year=4, regions=2, reported_after_moving=False, block=False, luck=0.0, as_reported=0, fish=2000):
     """Three fisheries, of which the last counts its catch in fish, and a group of tags in each of 12 periods."""
     rng, periods, ages, groups = np.random.default_rng(1), 24, 6, 12
     length = 80 - 50 * np.exp(-0.4 * np.arange(ages))
@@ -67,7 +67,7 @@ def _multifan(folder, per_year=4, regions=2, reported_after_moving=False, block=
         tags[group % regions, 1] = fish
         for wait, t in enumerate(range(group + 2, periods)):
             taken, tags = caught(move(tags, t), t, own if wait else 3.0)
-            due = taken.sum(axis=1) * reporting
+            due = taken.sum(axis=1) * (reporting if wait or not as_reported else 1)
             returned = rng.poisson(due) if wait else due.round()
             by_wait[4 * wait // per_year] += returned.sum(), due.sum()
             rows += [(46, f + 1, *when(t), n) for f, n in enumerate(returned) if n]
@@ -115,7 +115,8 @@ def _multifan(folder, per_year=4, regions=2, reported_after_moving=False, block=
     par = _lines(
         *(_flags(400, {200: 1065}), [ages], _flags(200, {57: per_year, 198: 1})),
         *[_flags(100, {})] * 3,
-        *[_flags(10, {1: 1})] * groups,
+        "# tag flags",
+        *[_flags(10, {1: 1, 2: as_reported})] * groups,
         [0] * groups,
         *(row for row in (reporting, [1, 2, 3], [0] * 3, [0] * 3, [0] * 3) for _ in range(groups + 1)),
         *("# region control flags", *[[0] * regions] * 10, "# percent maturity", [0, 0, 0.5, 1, 1, 1]),

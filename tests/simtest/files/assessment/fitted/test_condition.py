@@ -47,7 +47,7 @@ def case(options, slow=True):
 
 @pytest.mark.parametrize(
     "options",
-    [case({"block": True}, slow=False), case({"regions": 1}), case({"per_year": 1}), case({"per_year": 12})],
+    [case({"block": True}, slow=False), case({"regions": 1}), case({"as_reported": 1}), case({"per_year": 1}), case({"per_year": 12})],
 )
 def test_the_study_has_a_multifan_models_stock_and_returns(made, command, options):
     known, step = made("multifan", **options), 12 // options.get("per_year", 4)

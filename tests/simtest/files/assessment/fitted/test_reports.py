@@ -33,7 +33,7 @@ def test_each_fisherys_F_is_found_without_the_frq(made, options):
     assert np.allclose(stock.F, known.F, atol=1e-4)
     assert np.allclose(stock.catch, known.catch, rtol=1e-4)
     assert stock.moves_first != options.get("reported_after_moving", False)
-    assert (stock.steepness, stock.lacking) == (0.7, [])
+    assert (stock.steepness, len(stock.lacking)) == (0.7, int(not stock.moves_first))
 
 
 @pytest.mark.parametrize("options", [{}, {"old": True}, {"seasons": 4}, {"areas": 1}, {"sexes": 2}], ids=str)
@@ -149,7 +149,7 @@ def test_the_yellowfin_report(outside):
 
 def test_bigeye_has_its_movement_but_no_report(outside):
     folder = outside / "wcpo_bigeye_2026"
-    movement = read_biology(opened(folder / "final.par", None, [])).movement
+    movement = read_biology(opened(folder / "final.par", None, []), 98).movement
     assert (movement.shape, movement[0, 0, 0, 0]) == ((4, 40, 5, 5), pytest.approx(0.989311))
     with pytest.raises(simtest.InputError, match=r"has no plot-final\.par\.rep"):
         read(folder)
