@@ -7,7 +7,7 @@ from simtest.contracts.observations import Observations
 from simtest.contracts.operating_model import Conditioned, OperatingModel
 
 from .assessment import condition_on_assessment as condition_on_assessment
-from .by_fleet import restate, set_M_by_length, set_selectivity
+from .by_fleet import restate, set_M_by_age, set_programmes, set_seasons, set_selectivity
 from .draft import Draft
 from .effort import set_effort
 from .fishing import set_fishing
@@ -22,7 +22,8 @@ def condition(
 ) -> Conditioned:
     draft = Draft(model, data, fit, settings)
     set_structure(draft)
-    set_movement(draft)
+    if not set_seasons(draft):
+        set_movement(draft)
     # Growth comes before the releases, since it bounds their lengths.
     set_growth(draft)
     set_releases(draft)
@@ -31,10 +32,11 @@ def condition(
         set_effort(draft)
     set_tag_loss(draft)
     set_reporting(draft)
-    if not (draft.by_fleet and set_M_by_length(draft)):
+    if not (draft.by_fleet and set_M_by_age(draft)):
         set_M(draft)
     if draft.by_fleet:
         set_selectivity(draft)
+        set_programmes(draft)
         restate(draft)
     if set_fishing(draft):
         set_mixing(draft)

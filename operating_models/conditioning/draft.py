@@ -1,10 +1,13 @@
 """The settings found so far, and what they are found from."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from typing import cast
+
+import pandas as pd
 
 from simtest.contracts.fit import Fit
 from simtest.contracts.observations import Observations
@@ -14,6 +17,7 @@ from simtest.contracts.streams import Streams
 from simtest.contracts.truth import Truth
 from simtest.fitting.proration import time_step
 
+from ..arrays import Floats
 from ..settings import OceanSettings
 
 DATA = "From your data"
@@ -37,6 +41,14 @@ def key_of(key: object) -> str:
     return f"{key:.6g}" if isinstance(key, float) else str(key)
 
 
+def chances_by_name(matrix: Floats, regions: list[str]) -> dict[str, dict[str, float]]:
+    matrix = matrix / matrix.sum(axis=1, keepdims=True)
+    return {
+        start: {stop: rounded(chance) for stop, chance in zip(regions, row, strict=True)}
+        for start, row in zip(regions, matrix, strict=True)
+    }
+
+
 @dataclass
 class Sketch:
     """Settings by dotted key, each with its origin. `filed` is as in `Conditioned`."""
@@ -55,6 +67,22 @@ class Sketch:
         """Have the value at this key written to a CSV file."""
         place = {"file": f"{name}.csv", "by": by, "column": column}
         self.filed[key] = {part: given for part, given in place.items() if given}
+
+    def state(self, name: str, table: pd.DataFrame, origin: str) -> None:
+        """Have the simulated data carry one of an assessment's tables."""
+        rows = [
+            {
+                key: rounded(cell) if isinstance(cell, float) else cell
+                for key, cell in row.items()
+                if pd.notna(cell)
+            }
+            for row in table.to_dict("records")
+        ]
+        if rows:
+            self.set(f"observation.stated.{name}", rows, origin)
+            self.file(
+                f"observation.stated.{name}", "stated" + f"-{name.replace('_', '-')}" * (name != "stated")
+            )
 
     def overrule(self, values: Mapping[str, object], origin: str) -> None:
         """Set those of the dotted keys that have another value now, so that the file lists no others."""
@@ -104,9 +132,9 @@ class Draft(Sketch):
     def restated(self) -> dict[str, object]:
         """Settings that the estimator needs in the study, as simulated data do not state what the real ones did."""
         stated = (name for name, each in self.fit.assumed.items() if "source" in each)
-        return {
-            name: self.assumed[name] for name in stated if name in self.fit_settings
-        } | self.changed_settings
+        given = {name: self.assumed[name] for name in stated if name in self.fit_settings}
+        # None stands for a setting that the simulated data state too.
+        return {name: value for name, value in (given | self.changed_settings).items() if value is not None}
 
     @cached_property
     def one_F(self) -> bool:
@@ -126,6 +154,12 @@ class Draft(Sketch):
     def period(self) -> int:
         """The months to which the tags are dated."""
         return time_step(self.data) if self.one_F or self.M_by_age else 1
+
+    @property
+    def fitted_period(self) -> int:
+        """The months for which the fit gives chances of moving: it labels them from/to/3 months."""
+        span = re.search(r"/(\d+) months$", next(iter(self.estimates("movement")), ""))
+        return int(span[1]) if span else 1
 
     def scale_fishing(self, factor: float) -> None:
         for name, fleet in self.settings().fleets.items():

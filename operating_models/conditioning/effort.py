@@ -16,9 +16,9 @@ def set_effort(draft: Draft) -> None:
     logged, months = logged.dropna(subset=["date", "effort"]), settings.calendar.numbers
     by_fleet = len(settings.fleets) > 1 and "fleet" in logged
     efforts = {
-        name: _by_month(logged[logged["fleet"] == name])
+        name: by_month(logged[logged["fleet"] == name])
         if by_fleet
-        else _by_month(logged) / len(settings.fleets)
+        else by_month(logged) / len(settings.fleets)
         for name in settings.fleets
     }
     efforts = {name: monthly[monthly.index.isin(months)] for name, monthly in efforts.items()}
@@ -53,9 +53,9 @@ def set_effort(draft: Draft) -> None:
         )
 
 
-def _by_month(logged: pd.DataFrame) -> pd.Series:
-    """Total effort by month number, with that of a longer period shared equally."""
+def by_month(logged: pd.DataFrame, column: str = "effort") -> pd.Series:
+    """The total by month number, with that of a longer period shared equally."""
     spans = np.maximum(logged["date_months"].to_numpy(), 1)
     within = np.arange(spans.sum()) - np.repeat(np.cumsum(spans) - spans, spans)
     months = np.repeat(month_number(logged["date"]), spans) + within
-    return pd.Series(np.repeat(logged["effort"].to_numpy() / spans, spans)).groupby(months).sum()
+    return pd.Series(np.repeat(logged[column].to_numpy() / spans, spans)).groupby(months).sum()

@@ -5,11 +5,13 @@ import math
 import numpy as np
 from scipy.optimize import nnls
 
+from simtest.files.safe import safe_name
+
 from ..arrays import Floats, shares
 from ..ocean import Ocean
 from ..timeline import MONTHS_IN, Calendar, months_of
 from .by_fleet import fleet_F
-from .draft import FITTED, MATCHED, Draft
+from .draft import DATA, FITTED, MATCHED, Draft, table_of
 from .returns import fleet_shares
 
 
@@ -131,6 +133,9 @@ def _set_regional_effort(draft: Draft, ocean: Ocean, F: Floats, usual: Floats, s
         draft.set(f"regions.{region}.share", float(size), MATCHED)
     for (name, fleet), own, own_usual in zip(ocean.settings.fleets.items(), F, usual, strict=True):
         key, level = f"fleets.{name}", fleet.effort.level
+        if draft.by_fleet and own.any(axis=1).sum() == 1 and len(ocean.regions) > 1:
+            _set_in_one_region(draft, ocean, key, own)
+            continue
         draft.values.pop(f"{key}.effort.series", None)
         draft.set(f"{key}.catchability", float(own_usual / (12 * level)), FITTED)
         relatives = own / own_usual if own_usual else np.ones(own.shape)
@@ -140,3 +145,19 @@ def _set_regional_effort(draft: Draft, ocean: Ocean, F: Floats, usual: Floats, s
             if relative.any():
                 series = dict(zip(ocean.calendar.labels, effort, strict=True))
                 draft.set(f"{key}.effort.regions.{region}.series", series, FITTED)
+                if draft.by_fleet:
+                    draft.file(
+                        f"fleets.*.effort.regions.{region}.series", f"effort-{safe_name(region)}", "month"
+                    )
+
+
+def _set_in_one_region(draft: Draft, ocean: Ocean, key: str, F: Floats) -> None:
+    """Such a fleet's F is stated as it is, in place of its effort."""
+    for stale in [
+        each for each in draft.values if each.startswith((f"{key}.effort.", f"{key}.catchability"))
+    ]:
+        del draft.values[stale]
+    region = int(F.any(axis=1).argmax())
+    draft.set(f"{key}.region", ocean.regions[region], DATA)
+    draft.set(f"{key}.F", table_of(ocean.calendar.labels, F[region]), FITTED)
+    draft.file("fleets.*.F", "F", "month")

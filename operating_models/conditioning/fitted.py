@@ -1,7 +1,6 @@
 """What the fit estimated or assumed, as the ocean's true values."""
 
 import math
-import re
 
 import numpy as np
 from scipy.linalg import expm, fractional_matrix_power
@@ -64,9 +63,8 @@ def set_movement(draft: Draft) -> None:
     if not (moves := draft.estimates("movement")):
         return
     regions = list(draft.settings().region_sizes)
-    # A fit to data by quarter labels its chances from/to/3 months, and the ocean's are for one month.
-    span = re.search(r"/(\d+) months$", next(iter(moves)))
-    suffix, months = (span[0], int(span[1])) if span else ("", 1)
+    months = draft.fitted_period
+    suffix = f"/{months} months" * (months > 1)
     chances = np.array([[moves.get(f"{start}/{stop}{suffix}", 0.0) for stop in regions] for start in regions])
     at_month_end = draft.assumed.get("timing") == "month_end"
     if not at_month_end and (rates := nearest_rates(chances)) is not None:

@@ -8,7 +8,7 @@ import pandas as pd
 from simtest.contracts.dates import month_number, period_label
 from simtest.contracts.errors import InputError
 
-from .draft import DATA, Draft
+from .draft import DATA, Draft, table_of
 
 
 def set_releases(draft: Draft) -> None:
@@ -16,7 +16,9 @@ def set_releases(draft: Draft) -> None:
     # The preset's own lengths may lie beyond a fitted growth curve, but its anchor never does.
     anchor = draft.values.get("growth.anchor_length", [draft.model.values["growth"]["anchor_length"]])[0]
     settings = draft.settings(releases={"lengths": cast(float, anchor) + 1})
-    if draft.by_fleet and "age" in fish and "length_cm" not in fish:
+    by_size = next((column for column in ("length_cm", "age") if column in fish and draft.by_fleet), "")
+    if by_size == "age":
+        draft.overrule({"observation.release_ages": True, "observation.release.missing": 1.0}, DATA)
         fish = fish.assign(length_cm=settings.growth.length(fish["age"].to_numpy()))
     lengths = fish.get("length_cm", caught.get("length_release_cm"))
     weights = (fish if "length_cm" in fish else caught).get("count")
@@ -24,7 +26,9 @@ def set_releases(draft: Draft) -> None:
     reach = float(np.ceil(youngest + 0.01)), float(np.floor(min(oldest, settings.growth.Linf) - 0.01))
     if lengths is not None and (spread := _even_range(lengths, weights, reach)):
         draft.set("releases.lengths", spread, DATA)
-        if (outside := weights[(lengths < reach[0]) | (lengths > reach[1])].sum() / weights.sum()) > 0.01:
+        if (
+            outside := weights[(lengths < reach[0]) | (lengths > reach[1])].sum() / weights.sum()
+        ) > 0.01 and not by_size:
             draft.notes.append(
                 f"{outside:.0%} of your fish were tagged outside the {reach[0]:g} to {reach[1]:g} cm of the "
                 "model's mean growth curve, and are brought within it."
@@ -32,7 +36,7 @@ def set_releases(draft: Draft) -> None:
     tagged = fish if len(fish) else caught
     draft.set("releases.double_share", _double_share(tagged), DATA)
     if "date" in fish and fish["date"].notna().any():
-        _set_plan(draft, fish, reach, list(settings.region_sizes), list(settings.tag_types))
+        _set_plan(draft, fish, reach, list(settings.region_sizes), list(settings.tag_types), by_size)
         return
     draft.notes.append("Your data do not date their releases, so the preset's calendar is used.")
     if len(fish):
@@ -56,8 +60,14 @@ def _double_share(fish: pd.DataFrame) -> float:
 
 
 def _set_plan(
-    draft: Draft, fish: pd.DataFrame, reach: tuple[float, float], regions: list[str], tag_types: list[str]
+    draft: Draft,
+    fish: pd.DataFrame,
+    reach: tuple[float, float],
+    regions: list[str],
+    tag_types: list[str],
+    by_size: str,
 ) -> None:
+    """Each row has a table of `by_size`, the length or age, if that is given, and else a range of lengths."""
     if undated := fish["count"][fish["date"].isna()].sum():
         draft.notes.append(f"Left out {undated:g} releases that have no date.")
     if draft.period > 1 or (fish["date_months"] > 1).any():
@@ -67,7 +77,7 @@ def _set_plan(
     if 12 % draft.period == 0:
         fish["month"] -= fish["month"] % draft.period
     keys = ["month", "group", *["region"] * (len(regions) > 1), *["tag_type"] * (len(tag_types) > 1)]
-    keys = [key for key in keys if key in fish]
+    keys = [key for key in (*keys, *["programme"] * draft.by_fleet) if key in fish]
     plan, total, running = [], 0, 0.0
     for labels, batch in fish.groupby(keys, observed=True, dropna=False):
         # Rounding the running total keeps fractional releases adding up.
@@ -83,7 +93,13 @@ def _set_plan(
         )
         row: dict[str, object] = {"date": date, "count": count}
         row |= {key: label for key, label in zip(keys[1:], labels[1:], strict=True) if pd.notna(label)}
-        if "length_cm" in batch and (lengths := _even_range(batch["length_cm"], batch["count"], reach)):
+        if (
+            by_size
+            and len(sizes := batch.groupby(batch[by_size].round(2 if by_size == "age" else 0))["count"].sum())
+            and sizes.any()
+        ):
+            row["ages" if by_size == "age" else "sizes"] = table_of(sizes.index, sizes)
+        elif "length_cm" in batch and (lengths := _even_range(batch["length_cm"], batch["count"], reach)):
             row["lengths"] = lengths
         if (share := _double_share(batch)) != draft.values["releases.double_share"][0]:
             row["double_share"] = share
@@ -97,6 +113,8 @@ def _set_plan(
     last = int(month_number(np.datetime64(draft.data.end)))
     draft.set("study.end", period_label(last + (fish["month"].min() - last - 1) % draft.period), DATA)
     draft.set("releases.plan", plan, DATA)
+    if by_size:
+        draft.file("releases.plan", "releases")
 
 
 def set_samples(draft: Draft) -> None:

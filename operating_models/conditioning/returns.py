@@ -8,6 +8,7 @@ import pandas as pd
 
 from simtest.contracts.dates import month_number
 from simtest.fitting.proration import prorated
+from simtest.study.returns import mixing_periods
 
 from ..arrays import Floats, shares
 from .draft import ASSUMED, FITTED, MATCHED, Draft
@@ -119,15 +120,24 @@ def _mixing_months(draft: Draft) -> int:
     return draft.period * math.ceil((12 * years - 0.012) / draft.period)
 
 
+def _months_by_group(draft: Draft) -> pd.Series:
+    """Each group's own, if the fit took those from the releases and they differ."""
+    stated = draft.fit.assumed.get("mixing_period")
+    if stated is None or not isinstance(stated.value, list) or "group" not in draft.data.releases:
+        return pd.Series(dtype=float)
+    return mixing_periods(draft.data, draft.period).dropna() * draft.period
+
+
 def _unmixed(draft: Draft) -> Tally | None:
-    months = _mixing_months(draft)
+    longest, by_group = _mixing_months(draft), _months_by_group(draft)
 
     def early(recaptures: pd.DataFrame) -> float:
         dated = recaptures.dropna(subset=["date", "release_date"])
+        months = dated["group"].astype("str").map(by_group).fillna(longest) if len(by_group) else longest
         at_liberty = month_number(dated["date"]) - month_number(dated["release_date"])
         return _total(dated[(at_liberty < months) & (dated["date_months"] <= months)])
 
-    return early if months and "release_date" in draft.data.recaptures else None
+    return early if longest and "release_date" in draft.data.recaptures else None
 
 
 def set_mixing(draft: Draft) -> None:
@@ -137,6 +147,10 @@ def set_mixing(draft: Draft) -> None:
     months = _mixing_months(draft)
     draft.set("mixing.duration", f"{months} month{'s' * (months > 1)}", ASSUMED)
     draft.set("mixing.from_month_start", True, ASSUMED)
+    if len(by_group := _months_by_group(draft)):
+        draft.set("mixing.groups", {name: {"duration": own / 12} for name, own in by_group.items()}, ASSUMED)
+        draft.file("mixing.groups", "mixing", "group")
+        draft.changed_settings["mixing_period"] = None
     if fixed := draft.known("mixing_multiplier").get(""):
         draft.set("mixing.multiplier", fixed, ASSUMED)
         return
@@ -160,7 +174,7 @@ def compare_returns(draft: Draft) -> None:
     if draft.values.get("mixing.multiplier", (1.0, ASSUMED))[1] == MATCHED:
         duration, multiplier = (draft.values[f"mixing.{key}"][0] for key in ("duration", "multiplier"))
         draft.notes.append(
-            f"For {duration}, newly tagged fish meet {multiplier:.2g} "
+            f"For {'up to ' * ('mixing.groups' in draft.values)}{duration}, newly tagged fish meet {multiplier:.2g} "
             "times the stock's F, which gives as many early returns as you had."
         )
     simulated = _simulated(draft)

@@ -13,7 +13,10 @@ from .fitted import TAG_LOSSES
 
 def _labels(draft: Draft, column: str, *tables: str) -> list[str]:
     found = (draft.data[table][column].dropna().unique() for table in tables if column in draft.data[table])
-    return sorted({label for labels in found for label in labels})
+    # Numbered names stand in the order of their numbers.
+    return sorted(
+        {label for labels in found for label in labels}, key=lambda name: (len(name) * name.isdecimal(), name)
+    )
 
 
 def _usable(names: Collection[str]) -> bool:
@@ -88,7 +91,10 @@ def _keep(
 
 def _make_plain(draft: Draft) -> None:
     """All sizes meet one F, which varies only as the fit says, in a steady stock whose whole catch is known."""
-    plain: dict[str, object] = {"recruitment.sigma": 0.0, "mixing.multiplier": 1.0}
+    plain: dict[str, object] = {"recruitment.sigma": 0.0, "mixing.multiplier": 1.0, "schools.size": 1}
+    plain |= {
+        f"mixing.{key}": 0.0 for key in ("sigma", "duration_sigma", "fading", "lasting_sigma", "step_sigma")
+    }
     for name, fleet in draft.settings().fleets.items():
         own: dict[str, object] = {
             "selectivity.curve": "flat",

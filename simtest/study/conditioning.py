@@ -46,7 +46,7 @@ def study_files(path: Path, study: Study) -> tuple[str, dict[Path, pd.DataFrame]
     for key, (value, origin) in study.conditioned.values.items():
         named = filing.named(key, value)
         given |= {pattern: (file, origin) for pattern, file in filing.starred.items() if pattern not in given}
-        given[key] = named, origin
+        given |= {} if named is None else {key: (named, origin)}
     # A table that is written out takes a section of its own, and those must come last.
     tables = {
         key: pair

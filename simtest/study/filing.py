@@ -22,21 +22,22 @@ class Filing:
         self._rows: dict[str, dict[object, Row]] = {}
 
     def named(self, key: str, value: Any) -> Any:
-        """The value, with the name of a file in the place of each part that is filed."""
+        """The value, with the name of a file in the place of each part that is filed; None if it is starred."""
         if not isinstance(value, Mapping | list) or not value:
             return value
+        section, *rest = key.split(".")
+        if rest and (place := self._places.get(pattern := ".".join([section, "*", *rest[1:]]))):
+            self.starred[pattern] = {
+                **place,
+                "file": self._filed({**place, "column": rest[0]}, value)["file"],
+            }
+            return None
         if place := self._places.get(key):
             return self._filed(place, value)
         if isinstance(value, list):
             return value
-        kept = {}
-        for name, part in value.items():
-            section, own, *rest = f"{key}.{name}".split(".")
-            if place := self._places.get(pattern := ".".join([section, "*", *rest])):
-                self.starred[pattern] = {**place, "file": self._filed({**place, "column": own}, part)["file"]}
-            else:
-                kept[name] = self.named(f"{key}.{name}", part)
-        return kept
+        parts = {name: self.named(f"{key}.{name}", part) for name, part in value.items()}
+        return {name: part for name, part in parts.items() if part is not None}
 
     def _filed(self, place: Mapping[str, Any], value: Any) -> Row:
         file, by = f"{self._folder}/{place['file']}", place.get("by", [])

@@ -7,7 +7,7 @@ from simtest.files.assessment.stock import AssessedStock
 
 from ...arrays import Floats, shares
 from ...timeline import MONTHS_IN
-from ..draft import Sketch, key_of, rounded, table_of
+from ..draft import Sketch, chances_by_name, key_of, table_of
 from .groups import Groups
 
 _SPAN = "The assessment's periods. A longer follow_up, or later releases, carry its last years on"
@@ -129,11 +129,3 @@ def set_movement(sketch: Sketch, stock: AssessedStock) -> None:
     sketch.set("movement.timing", "step_start" if stock.moves_first else "step_end", _REGIONS)
     sketch.set("movement.seasons", seasons, _REGIONS)
     sketch.file("movement.seasons", "movement", ["month", "age", "from"])
-
-
-def chances_by_name(matrix: Floats, regions: list[str]) -> dict[str, dict[str, float]]:
-    matrix = matrix / matrix.sum(axis=1, keepdims=True)
-    return {
-        start: {stop: rounded(chance) for stop, chance in zip(regions, row, strict=True)}
-        for start, row in zip(regions, matrix, strict=True)
-    }

@@ -38,7 +38,9 @@ def set_early_returns(sketch: Sketch, stock: AssessedStock, groups: Groups, lack
             "multiplier": rounded(own / usual if periods else 1),
         }
         | ({"reporting": 1.0} if whole and periods else {})
-        for name, periods, own, whole in zip(groups.names, groups.mixing, each, _all_reported(stock), strict=True)
+        for name, periods, own, whole in zip(
+            groups.names, groups.mixing, each, _all_reported(stock), strict=True
+        )
     }
     sketch.set("mixing.treatment", "by_step", _MIXING)
     sketch.set("mixing.multiplier", usual, _MIXING)
@@ -134,7 +136,9 @@ def _by_period(stock: AssessedStock, groups: Groups) -> tuple[Floats, Floats]:
     def choose(wait: int, tags: Floats, returned: Callable[[Floats], Floats]) -> Floats:
         own, wanted = found[:, wait], groups.early[:, wait].sum(axis=1)
         for _ in range(_ITERATIONS):
-            own[:] = np.minimum(own * (wanted / (returned(own).sum(axis=1) + 1e-100))[:, None], _GROUP_RANGE[1])
+            own[:] = np.minimum(
+                own * (wanted / (returned(own).sum(axis=1) + 1e-100))[:, None], _GROUP_RANGE[1]
+            )
         return own
 
     return found, _followed(stock, groups, choose)

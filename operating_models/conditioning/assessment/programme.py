@@ -113,20 +113,7 @@ def set_stated(sketch: Sketch, stock: AssessedStock, groups: Groups) -> None:
         "stated": _stated(sketch, stock, groups),
     }
     for name, table in tables.items():
-        if len(table):
-            rows = [
-                {
-                    key: rounded(cell) if isinstance(cell, float) else cell
-                    for key, cell in row.items()
-                    if pd.notna(cell)
-                }
-                for row in table.to_dict("records")
-            ]
-            sketch.set(f"observation.stated.{name}", rows, _STATED)
-            sketch.file(
-                f"observation.stated.{name}",
-                f"stated-{name.removeprefix('stated')}".replace("_", "-").rstrip("-"),
-            )
+        sketch.state(name, table, _STATED)
 
 
 def _reporting_rates(sketch: Sketch, stock: AssessedStock, groups: Groups) -> pd.DataFrame:
