@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 # Left out of the study, so that its verdict rests on what the user wants to know.
 NUISANCES = ("mixing_multiplier", "dispersion")
-FOR_ASSESSMENTS = "structured-attrition"
+FOR_ASSESSMENTS, USUAL_PRESET = "structured-attrition", "skipjack"
 
 
 @reads_data
@@ -33,7 +33,7 @@ def condition(
     out: Annotated[Path, typer.Option(metavar="FILE", help="The experiment file to write.")] = ...,  # type: ignore[assignment]
     preset: Annotated[
         str, typer.Option(metavar="NAME", help="Gives all that your data do not.")
-    ] = "skipjack",
+    ] = USUAL_PRESET,
     settings: SetOption = None,
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Replace the files if they are there.")
@@ -120,8 +120,8 @@ def _from_assessment(
             f"--{flag.replace('_', '-')} does not go with --assessment, whose stock is taken whole"
         )
     model = find_operating_model(preset)
-    if model.condition_on_assessment is None:
-        raise InputError(f"--preset {preset}: this operating model cannot be conditioned on an assessment")
+    if preset != USUAL_PRESET or model.condition_on_assessment is None:
+        raise InputError("--preset does not go with --assessment, which gives the whole stock")
     if values or estimator != FOR_ASSESSMENTS:
         methods([{"use": estimator, **values}], Path(), "")[0].step()
     files = fitted_files(folder.expanduser(), reading.get("encoding"))

@@ -10,7 +10,6 @@ from simtest.contracts.dates import month_number
 from simtest.contracts.observations import Observations
 from simtest.units import DAYS_PER_YEAR
 
-CELL = ["group", "wait", "fleet"]
 _LEAST_EXPECTED, _LEAST_RETURNED, _LEAST_GROUPS, _LEAST_LARGE = 5, 10, 3, 10
 
 
@@ -53,16 +52,16 @@ def mixing_periods(data: Observations, step: int) -> pd.Series:
 
 
 def mixed_cells(returns: pd.DataFrame, mixing: pd.Series) -> pd.Series:
-    """Returns by group, period at liberty and fleet, from the end of each group's `mixing`, in periods."""
+    """Returns by group and period at liberty, from the end of each group's `mixing`, in periods."""
     mixed = returns["wait"] >= returns["group"].map(mixing).fillna(0)
-    return returns[mixed].astype({"wait": int}).groupby(CELL)["count"].sum()
+    return returns[mixed].astype({"wait": int}).groupby(["group", "wait"])["count"].sum()
 
 
 class Scatter(NamedTuple):
     """How `mixed_cells` scatter about those expected; NaN where too few groups show it.
 
     `among` is the SD of the log of a group's returns over those expected. `within` is the geometric mean over
-    groups of the deviance for each cell, given the group's total, and is near 1 for independent fish.
+    groups of the deviance for each period, given the group's total, and is near 1 for independent fish.
     """
 
     among: float

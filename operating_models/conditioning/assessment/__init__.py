@@ -34,8 +34,11 @@ def condition_on_assessment(model: OperatingModel, data: Observations, stock: As
     set_observation(sketch, stock, groups, lacking)
     set_stated(sketch, stock, groups)
     match_scatter(sketch, len(groups.names))
-    timing = {"timing": "month_start" if stock.moves_first else "month_end"} if len(stock.regions) > 1 else {}
-    return Conditioned(sketch.values, sketch.notes, timing, sketch.filed, lacking)
+    # So that the estimator's model is the assessment's too.
+    estimator = {"ageing": "stepwise"}
+    if len(stock.regions) > 1:
+        estimator["timing"] = "month_start" if stock.moves_first else "month_end"
+    return Conditioned(sketch.values, sketch.notes, estimator, sketch.filed, lacking)
 
 
 def _without_idle_fleets(stock: AssessedStock, data: Observations, lacking: list[str]) -> AssessedStock:

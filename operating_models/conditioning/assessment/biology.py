@@ -43,6 +43,7 @@ def set_biology(sketch: Sketch, stock: AssessedStock, lacking: list[str]) -> Non
     length = np.maximum.accumulate(stock.length) + 0.02 * np.cumsum(np.diff(stock.length, prepend=0) < 0.02)
     cv = np.average(stock.length_sd / stock.length, weights=stock.numbers.sum(axis=(0, 1)) * stock.weight)
     values: dict[str, object] = {
+        "stock.species": "assessed",
         "stock.ageing": "stepwise",
         "stock.max_age": ages[-1],
         "stock.female_share": 1.0 if stock.female_share is None else stock.female_share,

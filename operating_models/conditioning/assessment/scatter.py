@@ -1,6 +1,7 @@
 """Make the returns of mixed tags scatter as the real ones do: among groups, among periods and in schools."""
 
 import math
+import statistics
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,6 @@ from simtest.study.returns import (
     dated_to,
     mixed_cells,
     mixing_periods,
-    pooled_fleets,
     returns_of,
     scatter_by_size,
 )
@@ -28,15 +28,15 @@ _TOGETHER = 0.95  # schools last until this share of the returns of mixed tags h
 def match_scatter(sketch: Sketch, groups: int) -> None:
     """Each setting is moved towards the measure that it most affects. It adds to the others too, hence the rounds."""
     step = dated_to(sketch.data)
-    pooled, mixing = pooled_fleets(sketch.data), mixing_periods(sketch.data, step)
+    mixing = mixing_periods(sketch.data, step)
 
     def cells(replicates: int, **changes: object) -> list[pd.Series]:
         settings = sketch.settings(**changes)
         # Not the study's first replicates, which the report then holds against the real data.
         drawn = (sketch.simulate(settings, 10**6 + number)[0] for number in range(replicates))
-        return [mixed_cells(returns_of(data, step, pooled), mixing) for data in drawn]
+        return [mixed_cells(returns_of(data, step), mixing) for data in drawn]
 
-    real, (expected,) = mixed_cells(returns_of(sketch.data, step, pooled), mixing), cells(1, expected=True)
+    real, (expected,) = mixed_cells(returns_of(sketch.data, step), mixing), cells(1, expected=True)
     small, large = scatter_by_size(real, expected)
     if math.isnan(large.among) or not real.any():
         sketch.notes.append("Too few groups have returns to show overdispersion, so the model has none.")
@@ -63,8 +63,12 @@ def match_scatter(sketch: Sketch, groups: int) -> None:
     for _ in range(_ROUNDS if lasting or by_step or others else 0):
         made = simulated(lasting, by_step, others)
         lasting = np.clip(lasting + large.among**2 - made[1].among ** 2, 0, _MOST_SIGMA**2)
-        by_step = min(by_step * _factor(large, made[1], alone[1]), _MOST_SIGMA**2)
-        others = min(others * _factor(small, made[0], alone[0]), _LARGEST_SCHOOL)
+        by_step = min(by_step * _factor(large.within, made[1].within, alone[1].within), _MOST_SIGMA**2)
+        # Schools clump a small group's returns, and scatter its total more than a large group's.
+        factors = [_factor(small.within, made[0].within, alone[0].within)]
+        if small is not large:
+            factors.append(_factor(*(a.among**2 - b.among**2 for a, b in ((small, large), made, alone))))
+        others = min(others * statistics.geometric_mean(factors), _LARGEST_SCHOOL)
     sigmas, size = (round(math.sqrt(each), 2) for each in (lasting, by_step)), 1 + round(others)
     for name, sigma in zip(("lasting_sigma", "step_sigma"), sigmas, strict=True):
         sketch.set(f"mixing.{name}", sigma, _MATCHED)
@@ -79,7 +83,7 @@ def match_scatter(sketch: Sketch, groups: int) -> None:
     )
 
 
-def _factor(real: Scatter, made: Scatter, alone: Scatter) -> float:
-    """By how much the clumping beyond that of independent fish must change."""
-    factor = (real.within - alone.within) / max(made.within - alone.within, 1e-3)
+def _factor(real: float, made: float, alone: float) -> float:
+    """By how much the scatter beyond that of independent fish must change."""
+    factor = (real - alone) / max(made - alone, 1e-3)
     return 1.0 if math.isnan(factor) else float(np.clip(factor, 0.2, 4))

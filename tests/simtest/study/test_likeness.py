@@ -32,7 +32,7 @@ def test_only_what_lies_outside_the_replicates_is_said_to_differ():
 
 def test_scatter_tells_a_groups_luck_from_clumps_within_it():
     rng = np.random.default_rng(1)
-    expected = pd.Series(60.0, pd.MultiIndex.from_product([range(400), range(10), ["seine"]]))
+    expected = pd.Series(60.0, pd.MultiIndex.from_product([range(400), range(10)]))
     luck = np.repeat(rng.lognormal(0, 0.5, 400), 10)
     assert scatter(0 * expected + rng.poisson(expected * luck), expected) == pytest.approx((0.5, 1), abs=0.12)
     # Fish that come in fours have four times the variance.
