@@ -104,7 +104,7 @@ def settle(judge: Judge, space: Space, found: Found) -> Verdict:
     own = by_key[plans[source].key]
     refuse_unestimated(problem, [own], judge.labels_given, judge.causes, "the best plan")
     named = {CHOSEN: plans[source]} | {n: plan for n, plan in plans.items() if n != SEARCHED or n != source}
-    entries = {name: _entry(judge, name, plan, by_key[plan.key], own) for name, plan in named.items()}
+    entries = {name: scored(judge, name, plan, by_key[plan.key], own) for name, plan in named.items()}
     shape = shapes.get(source) or space.shape_of(plans[source])
     return Verdict(space, stage, shape, list(entries.values()), source, entries.get(rule))
 
@@ -139,7 +139,7 @@ def _affordable(space: Space, plan: Plan) -> bool:
     return space.ledger.allows(plan) and space.ledger.cost(plan) <= space.budget * (1 + 1e-9)
 
 
-def _entry(judge: Judge, name: str, plan: Plan, sample: Sample, chosen: Sample) -> Entry:
+def scored(judge: Judge, name: str, plan: Plan, sample: Sample, chosen: Sample) -> Entry:
     return Entry(name, plan, sample, judge.score(sample), judge.score(chosen.first(sample.truth.shape[2])))
 
 
@@ -162,7 +162,7 @@ def look_around(judge: Judge, verdict: Verdict, found: Found) -> Nearby:
     stage = judge.stage("plans nearby", list(new.values()), verdict.stage)
     known |= zip(new, judge.samples(stage, fewer(judge.problem)), strict=True)
     runners_up, budgets, more, *by_topic = (
-        [_entry(judge, name, plan, known[plan.key], chosen.sample) for name, plan in own.items() if plan]
+        [scored(judge, name, plan, known[plan.key], chosen.sample) for name, plan in own.items() if plan]
         for own in sections
     )
     return Nearby(runners_up, dict(zip(changed, by_topic, strict=True)), budgets, more)

@@ -9,6 +9,7 @@ from simtest.contracts.errors import InputError
 from simtest.contracts.settings import merged
 from simtest.fitting.chain import TRUTH
 from simtest.planning.problem import Problem
+from simtest.planning.releases import stated_rows
 from simtest.study.experiment import Adjustment, Method
 
 RATES = {
@@ -25,7 +26,9 @@ def analysis_for(problem: Problem, reward: str, known: Sequence[str] = ()) -> li
     """
     given = problem.file.choices.rewards[reward].odds
     odds = {fleet: given.get(fleet, 1.0) if isinstance(given, Mapping) else given for fleet in problem.fleets}
-    methods = [_rewarded(method, odds) for method in problem.methods]
+    # Where the data state the rates, an estimator takes those in place of its default.
+    defaults = not stated_rows(problem.states[0], "reporting_rates")
+    methods = [_rewarded(method, odds, defaults) for method in problem.methods]
     return [
         replace(method, settings=merged({}, method.settings) | dict.fromkeys(known, TRUTH))
         if known and method.label == problem.answer
@@ -45,20 +48,22 @@ def taken_as_known(method: Method, quantities: Sequence[str]) -> dict[str, Any]:
     return found
 
 
-def _rewarded(method: Method, odds: Mapping[str, float]) -> Method:
+def _rewarded(method: Method, odds: Mapping[str, float], defaults: bool) -> Method:
     if set(odds.values()) <= {1.0}:
         return method
     try:
-        (by_fleet := _raised_in(method, odds)).step()
+        (by_fleet := _raised_in(method, odds, defaults)).step()
     except InputError:  # it takes one rate for all fleets
         mean = math.prod(odds.values()) ** (1 / len(odds))
-        return _raised_in(method, dict.fromkeys(odds, mean))
+        return _raised_in(method, dict.fromkeys(odds, mean), defaults)
     return by_fleet
 
 
-def _raised_in(method: Method, odds: Mapping[str, float]) -> Method:
+def _raised_in(method: Method, odds: Mapping[str, float], defaults: bool) -> Method:
     settings, checked = merged({}, method.settings), method.step().settings
     for name, value in taken_as_known(method, ["reporting"]).items():
+        if name not in settings and not defaults:
+            continue
         if not (isinstance(value, Mapping) and "from" in value):
             settings[name] = raised(value if checked is None else getattr(checked, name), odds)
         elif value.get("otherwise") is not None:

@@ -7,12 +7,12 @@ import numpy as np
 from simtest.contracts.numbers import listed, percent
 from simtest.planning.appraisal import Entry, Verdict
 from simtest.planning.causes import LARGE, errors_of
-from simtest.planning.names import BY_CATCH, BY_INFORMATION, BY_STOCK, EVEN, ONE_SITE, SEARCHED
+from simtest.planning.names import BY_CATCH, BY_INFORMATION, BY_STOCK, CHOSEN, EVEN, ONE_SITE, SEARCHED
 from simtest.planning.plans import PLACE, alike, margin
 from simtest.planning.problem import Problem
 from simtest.planning.review import Review
 from simtest.planning.stress import Stressed
-from simtest.planning.wording import axis_titles, level_names, money, score_text, versus
+from simtest.planning.wording import axis_titles, gain, level_names, measure, money, score_text, versus
 from simtest.results.measures import Z
 
 RULES = {
@@ -34,7 +34,7 @@ def headlines(problem: Problem, review: Review) -> list[str]:
         *cancelling(problem, review)[:1],
         *_stresses(problem, review),
         *_doubts(problem, review),
-        *_near_best(review),
+        *_near_best(problem, review),
     ]
 
 
@@ -134,9 +134,9 @@ def cancelling(problem: Problem, review: Review) -> list[str]:
     return text
 
 
-def largest_shift(before: Entry, after: Entry) -> tuple[int, int, float, float]:
+def largest_shift(stressed: Stressed, after: Entry) -> tuple[int, int, float, float]:
     """The state and target whose bias a stress moves most, and that bias before and after."""
-    old, new = (errors_of(entry.sample).bias for entry in (before, after))
+    old, new = (errors_of(entry.sample).bias for entry in (stressed.before[after.name], after))
     state, target = np.unravel_index(np.nan_to_num(np.abs(new - old)).argmax(), old.shape)
     return int(state), int(target), old[state, target], new[state, target]
 
@@ -146,21 +146,20 @@ def _stresses(problem: Problem, review: Review) -> Iterator[str]:
     tried = [own for own in review.stress.results if own.entries]
 
     def moves(stressed: Stressed) -> str:
-        state, target, old, new = largest_shift(chosen, stressed.entries[0])
+        state, target, old, new = largest_shift(stressed, stressed.entries[0])
         span = f"from {percent(old, signed=True)} to {percent(new, signed=True)}"
         return f"{stressed.name} moves the bias in {cell_name(problem, state, target)} {span}"
 
     def size(stressed: Stressed) -> float:
-        return abs(np.subtract(*largest_shift(chosen, stressed.entries[0])[2:]))
+        return abs(np.subtract(*largest_shift(stressed, stressed.entries[0])[2:]))
 
     overturned = [(own, winner) for own in tried if (winner := own.winner)]
     if overturned:
         overturned.sort(key=lambda pair: pair[1].score.value - pair[1].base.value)
         # A rival may win only because the stress cancels its own bias, which its usual score then shows.
-        usual = {entry.name: score_text(entry.score, file) for entry in review.verdict.rivals}
         cases = (
             f"{own.name} (the plan then has {score_text(winner.base, file)}, and {winner.name!r} goes from "
-            f"{usual[winner.name]} to {score_text(winner.score, file)})"
+            f"{score_text(own.before[winner.name].score, file)} to {score_text(winner.score, file)})"
             for own, winner in overturned
         )
         count = f"Of {len(tried)} stresses, {len(overturned)}"
@@ -168,8 +167,9 @@ def _stresses(problem: Problem, review: Review) -> Iterator[str]:
     elif tried:
         yield f"None of {len(tried)} stresses would overturn the advice."
     if tried:
-        worst = max(tried, key=lambda own: own.entries[0].score.value)
-        yield f"The worst for the plan: {moves(worst)}, and gives {score_text(worst.entries[0].score, file)}."
+        worst = max(tried, key=lambda own: own.entries[0].score.minus(own.before[CHOSEN].score)[0])
+        old, new = (score_text(own.score, file) for own in (worst.before[CHOSEN], worst.entries[0]))
+        yield f"The worst for the plan: {moves(worst)}, and its {measure(file)} from {old} to {new}."
     if untried := [own.name for own in review.stress.results if not own.entries]:
         yield f"The plan's noise-free fit fails under {listed(untried)}, so the advice is not known to stand there."
     shares = margin(chosen.plan.fish, PLACE)
@@ -195,15 +195,22 @@ def _doubts(problem: Problem, review: Review) -> Iterator[str]:
     yield f"Most worth learning first, by the share of the error's variance that it explains: {inputs}."
 
 
-def _near_best(review: Review) -> Iterator[str]:
+def _near_best(problem: Problem, review: Review) -> Iterator[str]:
     near, least_alike, topics = review.agreement
     agreed, free = ([topic for topic in topics if topic.kind == kind] for kind in ("agreed", "free"))
     if agreed:
         yield f"All near-best plans agree on: {'; '.join(f'{own.name.lower()} ({own.values})' for own in agreed)}."
     if free:
+        choices = listed((own.name[0].lower() + own.name[1:] for own in free), 12)
+        placed = (
+            "each year's fish alike"
+            if least_alike > 0.995
+            else f"at least {least_alike:.0%} of their fish alike"
+        )
+        gains = (gain(entry.base, entry.score, problem.file) for entry in near)
+        hidden = percent(max(better + Z * mcse for better, mcse in gains))
         yield (
-            f"Among the {len(near)} near-best plans, which tie within Monte Carlo error, the difference "
-            f"does not matter in {listed((own.name[0].lower() + own.name[1:] for own in free), 12)}. "
-            f"They place at least {least_alike:.0%} of their fish as the chosen plan does, and another seed may "
-            "choose another of them."
+            f"Among the {len(near)} near-best plans the difference does not matter, as far as these replicates can "
+            f"tell, in {choices}: the chosen plan's gain over any of them is at most {hidden}. They place {placed}, "
+            "and another seed may choose another of them."
         )

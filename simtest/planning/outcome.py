@@ -105,16 +105,18 @@ def _errors(problem: Problem, entry: Entry) -> Iterator[dict[str, Any]]:
 
 
 def _stress(problem: Problem, review: Review) -> pd.DataFrame:
-    before = {entry.name: list(_errors(problem, entry)) for entry in review.verdict.rivals}
     return pd.DataFrame(
         {
             "stress": stressed.name,
             **row,
             "relative_bias_before": unstressed["relative_bias"],
             f"plan_{_measure(problem)}": shown(entry.score, problem.file),
+            f"plan_{_measure(problem)}_before": shown(stressed.before[entry.name].score, problem.file),
             "overturns": entry is stressed.winner,
         }
         for stressed in review.stress.results
         for entry in stressed.entries
-        for row, unstressed in zip(_errors(problem, entry), before[entry.name], strict=True)
+        for row, unstressed in zip(
+            _errors(problem, entry), _errors(problem, stressed.before[entry.name]), strict=True
+        )
     )

@@ -1,17 +1,20 @@
 """A plan as a table of releases, and as settings of the operating model."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from simtest.contracts.settings import merged
 from simtest.planning.plans import Plan, levels
 from simtest.planning.settings import Choices
 from simtest.registry import find_operating_model
 from simtest.study.experiment import Adjustment, Scenario
 from simtest.study.inputs import Doubt, Rows, Uncertain
+from simtest.study.paths import within
 
 NOISE_FREE = {"expected": True, "expected_slices": 1, "keep_process_noise": False}
 
@@ -76,9 +79,37 @@ def carried_out(state: Scenario, plan: Plan, choices: Choices) -> Scenario:
     )
     return replace(
         state,
-        changes=(*state.changes, plan_settings(plan, choices)),
+        changes=(*state.changes, _restated(state, odds), plan_settings(plan, choices)),
         adjustments=tuple(Adjustment(key, odds=own) for key, own in by_key.items() if own != 1),
     )
+
+
+def stated_rows(state: Scenario, table: str) -> list[dict[str, Any]]:
+    """The rows of a table that the simulated data state to an estimator, as an assessment's files do."""
+    own = ({k: v for k, v in change.items() if within(k, "observation")} for change in state.changes)
+    stated = reduce(merged, own, dict[str, Any]()).get("observation", {}).get("stated", {})
+    return list(stated.get(table, ()))
+
+
+def _restated(state: Scenario, odds: float | Mapping[str, float]) -> dict[str, Any]:
+    """Stated rates of reporting are assumed by the analysis, and so follow a reward with their priors and bound."""
+    if odds == 1 or not (rates := stated_rows(state, "reporting_rates")):
+        return {}
+
+    def raised(row: Mapping[str, Any], columns: Sequence[str], factor: float) -> dict[str, Any]:
+        return {**row, **{key: Adjustment(key, odds=factor).of(row[key]) for key in columns if key in row}}
+
+    factors = [odds.get(str(row.get("fleet")), 1.0) if isinstance(odds, Mapping) else odds for row in rates]
+    tables = {
+        "reporting_rates": [
+            raised(row, ["reporting", "prior_mean"], own) for row, own in zip(rates, factors, strict=True)
+        ],
+        "stated": [
+            raised(row, ["value"], max(factors)) if row.get("name") == "highest_reporting" else row
+            for row in stated_rows(state, "stated")
+        ],
+    }
+    return {"observation": {"stated": tables}}
 
 
 def at_medians(scenario: Scenario) -> Scenario:

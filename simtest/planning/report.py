@@ -132,18 +132,23 @@ def _causes(problem: Problem, review: Review) -> Iterator[Row]:
 
 def _stresses(problem: Problem, review: Review, every: bool) -> Iterator[Row]:
     """The chosen plan under each stress and what would beat it, or else `every` plan."""
-    file, before = problem.file, {entry.name: entry for entry in review.verdict.rivals}
+    file = problem.file
     for stressed in review.stress.results:
         if not stressed.entries and not every:
             yield stressed.name, "-", "-", "-", "Not known: the noise-free fit fails"
         for entry in stressed.entries[: None if every else 1]:
-            state, target, *biases = largest_shift(before[entry.name], entry)
+            state, target, *biases = largest_shift(stressed, entry)
             shift = " to ".join(percent(bias, signed=True) for bias in biases)
-            row = score_text(entry.score, file), shift, cell_name(problem, state, target)
+            scores = (score_text(own.score, file) for own in (stressed.before[entry.name], entry))
+            row = " to ".join(scores), shift, cell_name(problem, state, target)
             if every:
                 yield stressed.name, entry.name, *row
             elif winner := stressed.winner:
-                yield stressed.name, *row, f"Overturned: {winner.name} has {score_text(winner.score, file)}"
+                yield (
+                    stressed.name,
+                    *row,
+                    f"Overturned: {winner.name} has {versus(winner.score, winner.base, file)}",
+                )
             else:
                 yield stressed.name, *row, "Stands"
 

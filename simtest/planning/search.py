@@ -12,10 +12,11 @@ import numpy as np
 
 from simtest.contracts.errors import InputError
 from simtest.contracts.numbers import listed
-from simtest.planning.judge import Judge
+from simtest.planning.judge import Judge, Stage
 from simtest.planning.moves import mutated, neighbours
 from simtest.planning.pilot import PILOT_FISH, fullest
 from simtest.planning.rules import Rules
+from simtest.planning.scores import Score
 from simtest.planning.space import Shape, Space
 from simtest.planning.surrogate import Surrogate
 from simtest.planning.targets import refuse_unestimated
@@ -58,8 +59,16 @@ def search(judge: Judge, space: Space) -> Found:
     racers = judge.problem.file.search.racers
     # Near copies of one plan would waste the race, so most places go to the favourites of posterior draws.
     entrants = [best, *ranked[: max(1, racers // 4)], *surrogate.favourites(pool, racers, rng)]
-    ranked = _race(judge, space, space.distinct(entrants)[:racers])
-    return Found(ranked, rules.like(ranked[0], surrogate.mean))
+    entrants = space.distinct(entrants)[:racers]
+    stage = judge.stage("final race", space.plans(entrants))
+    ranked, score = _race(judge, stage, entrants)
+    simple = rules.like(ranked[0], surrogate.mean)
+    # The winner is of no use if the plainest rule does better on the very seeds that chose it.
+    for plain in space.distinct([ranked[0], *list(simple.values())[:1]])[1:]:
+        own = judge.stage("final race", space.plans([plain]), stage)
+        if score and judge.scores(own, len(score.influence))[0].value < score.value:
+            ranked = space.distinct([plain, *ranked])
+    return Found(ranked, simple)
 
 
 def _screen(
@@ -103,13 +112,15 @@ def _careful_climb(space: Space, surrogate: Surrogate, starts: list[Shape], move
     return best
 
 
-def _race(judge: Judge, space: Space, shapes: list[Shape]) -> list[Shape]:
+def _race(judge: Judge, stage: Stage, shapes: list[Shape]) -> tuple[list[Shape], Score | None]:
     """Successive halving on common random numbers: the better half goes on, with twice the replicates.
 
     The first shape has all the screening behind it. It always goes on, and loses only by more than Monte Carlo error.
+    With the ranking comes the winner's last score, if there was a race.
     """
-    stage, running = judge.stage("final race", space.plans(shapes)), list(range(len(shapes)))
+    running = list(range(len(shapes)))
     beaten: list[int] = []
+    scores: dict[int, Score] = {}
     while len(running) > 1:
         halvings_left = math.ceil(math.log2(len(running))) - 1
         replicates = max(4, judge.problem.file.search.race_replicates >> halvings_left)
@@ -119,7 +130,7 @@ def _race(judge: Judge, space: Space, shapes: list[Shape]) -> list[Shape]:
         if 0 not in running[:half] and (half > 1 or gain <= mcse):
             running.insert(half - 1, running.pop(running.index(0)))
         running, beaten = running[:half], running[half:] + beaten
-    return [shapes[k] for k in running + beaten]
+    return [shapes[k] for k in running + beaten], scores.get(running[0])
 
 
 def _too_small(judge: Judge, space: Space) -> str:

@@ -1,7 +1,7 @@
 """Move each thing that the problem held fixed, and see whether the advice stands.
 
 A stress shifts each estimate as it shifts a fit to noise-free data, and scales its noise as it scales that fit's
-standard error. The replicates of the fresh seeds are moved so, and scored again.
+standard error. The replicates of the fresh seeds are moved so, and scored again. Movement is simulated.
 """
 
 from collections.abc import Iterator, Mapping
@@ -10,17 +10,20 @@ from typing import NamedTuple
 import numpy as np
 
 from simtest.contracts.errors import InputError
-from simtest.planning.appraisal import Entry, Verdict, distinct
+from simtest.planning.appraisal import Entry, Verdict, distinct, fewer, scored
 from simtest.planning.judge import Case, Judge
+from simtest.planning.names import CHOSEN
 from simtest.planning.problem import Problem
 from simtest.planning.scores import Score
 from simtest.planning.targets import Sample, known_mean
 from simtest.study.draws import settings_in
 from simtest.study.experiment import Adjustment
-from simtest.study.paths import overlap, path_of, value_at
+from simtest.study.paths import overlap, path_of, value_at, within
 
 SIZE, FISHING, MOVEMENT, MORTALITY, REPORTING = 2.0, 3.0, 3.0, 1.3, 2.0  # each is tried up and down
 MOST_FLEETS = 3  # whose reporting is moved one by one
+NEAREST = 2  # rivals that are simulated under a stress
+ByStress = Iterator[tuple[str, dict[str, Sample]]]  # and by plan
 MARKED = 0.05  # the least share of its score by which the advice must lose, to be overturned
 
 
@@ -37,11 +40,13 @@ class Thing(NamedTuple):
 class Stressed(NamedTuple):
     """The plans under one stress, the chosen one first. A plan is left out if its noise-free fit failed.
 
-    `winner` is the plan that would overturn the advice, if any would.
+    `before` has each on the same replicates without the stress. `winner` is the plan that would overturn the
+    advice, if any would.
     """
 
     name: str
     entries: list[Entry]
+    before: dict[str, Entry]
     winner: Entry | None
 
 
@@ -101,26 +106,52 @@ def _has(settings: object, key: str) -> bool:
 def stress_test(judge: Judge, verdict: Verdict) -> StressTest:
     stresses, drawn = _stresses(judge.problem)
     entries = [own for own in distinct(verdict.rivals) if own is verdict.chosen or own.score.failed < 0.5]
-    if not stresses:
-        return StressTest([], drawn)
-    layers = [(), *((adjustment,) for adjustment in stresses.values())]
-    cases = [Case(entry.plan, layer) for layer in layers for entry in entries]
-    fits = judge.noise_free("stress test", cases)
-    before, *after = (fits[k : k + len(entries)] for k in range(0, len(fits), len(entries)))
+    of_movement = {name: own for name, own in stresses.items() if within(own.key, "movement")}
+    others = {name: own for name, own in stresses.items() if name not in of_movement}
+    found = dict(_approximated(judge, entries, others)) | dict(_simulated(judge, verdict, of_movement))
     results = []
-    for name, own in zip(stresses, after, strict=True):
-        samples = list(map(shifted, (entry.sample for entry in entries), before, own))
+    for name in stresses:
+        samples, chosen = found[name], found[name].get(CHOSEN)
         moved = [
-            entry._replace(
-                sample=sample, score=judge.score(sample), base=judge.score(chosen.first(entry.replicates))
-            )
-            for entry, sample in zip(entries, samples, strict=True)
-            if sample and (chosen := samples[0])
+            scored(judge, entry.name, entry.plan, samples[entry.name], chosen)
+            for entry in entries
+            if chosen and entry.name in samples
         ]
+        usual = {entry.name: entry.sample for entry in entries}
+        before = {
+            own.name: scored(judge, own.name, own.plan, usual[own.name].first(own.replicates), usual[CHOSEN])
+            for own in moved
+        }
         better = (entry for entry in verdict.open_to(moved) if _overturns(entry.score, entry.base))
         winner = min(better, key=lambda entry: entry.score.value - entry.base.value, default=None)
-        results.append(Stressed(name, moved, winner))
+        results.append(Stressed(name, moved, before, winner))
     return StressTest(results, drawn)
+
+
+def _approximated(judge: Judge, entries: list[Entry], stresses: Mapping[str, Adjustment]) -> ByStress:
+    layers = [(), *((adjustment,) for adjustment in stresses.values())] if stresses else []
+    fits = judge.noise_free("stress test", [Case(entry.plan, layer) for layer in layers for entry in entries])
+    for number, name in enumerate(stresses, 1):
+        own = zip(entries, fits, fits[number * len(entries) :], strict=False)
+        yield (
+            name,
+            {e.name: sample for e, before, after in own if (sample := shifted(e.sample, before, after))},
+        )
+
+
+def _simulated(judge: Judge, verdict: Verdict, stresses: Mapping[str, Adjustment]) -> ByStress:
+    """Movement evens out the regions' luck, of which noise-free data have none, so it takes replicates."""
+    chosen, *rivals = verdict.open_to(verdict.rivals)
+    rivals = sorted(
+        (own for own in rivals if own.score.failed < 0.5), key=lambda own: own.score.minus(own.base)[0]
+    )
+    entries = [chosen, *rivals[:NEAREST]]
+    for name, adjustment in stresses.items():
+        stage = judge.stage(
+            "stress test", [Case(entry.plan, (adjustment,)) for entry in entries], verdict.stage
+        )
+        samples = judge.samples(stage, fewer(judge.problem))
+        yield name, {entry.name: sample for entry, sample in zip(entries, samples, strict=True)}
 
 
 def shifted(sample: Sample, before: Sample, after: Sample) -> Sample | None:

@@ -19,7 +19,7 @@ OLD_PROGRAMME = (
     "study.start",
     "study.end",
     *(f"releases.{key}" for key in ("plan", "number", "first", "events", "months_between", "scale")),
-    *(f"mixing.{key}" for key in ("groups", "returns", "treatment")),
+    *(f"mixing.{key}" for key in ("groups", "by_step", "treatment")),
     "seeding.fish",
 )
 Table = dict[str, Any]
@@ -92,6 +92,10 @@ def _read(name: object, folder: Path, place: str) -> tuple[Table, str, Path]:
 
 def _stock(model: Mapping[str, Any], folder: Path) -> Table:
     found = _without_programme(merged({}, model))
+    for key, rows in list(leaves(found)):
+        if within(key, "observation.stated") and isinstance(rows, list):
+            general = [row for row in rows if not (isinstance(row, Mapping) and "group" in row)]
+            found = merged(found, {key: general})
     return found | ({"preset": _code(found["preset"], folder)} if "preset" in found else {})
 
 

@@ -68,7 +68,7 @@ def level_names(ledger: Ledger) -> list[list[str]]:
 
 def menu_titles(ledger: Ledger) -> list[str]:
     seeding = (f"Seeding in {fleet}" for fleet in ledger.choices.seeding)
-    return ["Tagging", "Follow-up", "Double tagged", "Reward", *seeding]
+    return ["Years of tagging", "Follow-up", "Double tagging", "Reward", *seeding]
 
 
 def pick_text(menu: int, value: Any) -> str:

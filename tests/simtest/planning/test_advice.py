@@ -4,8 +4,9 @@ from pathlib import Path
 
 import pytest
 
+from simtest.planning.pilot import place_weights
 from simtest.planning.problem import load_problem
-from simtest.study.loading import bundled_designs, read_toml
+from simtest.study.loading import bundled_designs, load_experiment, read_toml
 
 SEARCH = {"rounds": 2, "candidates": 10, "racers": 6, "race_replicates": 24}
 STEADY = {"fleets.purse_seine.sigma": 0, "fleets.purse_seine.effort.sigma": 0, "mixing.multiplier": 1}
@@ -76,3 +77,50 @@ def test_four_regions_are_tagged_by_their_size_and_a_plan_of_two_is_shown_up(des
     assert set(found.plan["date"]) == {"2000-03", "2001-03"}
     stressed = found.stress.query("stress == 'F in far × 3' and plan == 'two'")
     assert (stressed["relative_bias"] - stressed["relative_bias_before"]).mean() < -0.07
+
+
+def on_the_grid():
+    sites = {
+        "fished": {"lon": -92, "lat": -2},
+        "west": {"lon": -115, "lat": -4},
+        "south": {"lon": -92, "lat": -17},
+    }
+    return {
+        "budget": 4000,
+        "replicates": 4,
+        "operating_model": {
+            "preset": "eastern-pacific-skipjack",
+            "ocean": {"lon": [-125, -75], "lat": [-20, 15], "cell_degrees": 2.5},
+            "releases": {"sites": sites, "tag_types": {"conventional": 1, "archival": 0}},
+            "study.follow_up": "9 months",
+            "schools.size": 1,
+        },
+        "choices": {"first_year": 2020, "sites": list(sites)},
+        "costs": {"tag": 1, "cruise": {"fished": 100, "west": 200, "south": 200}},
+        "estimators": [{"use": "spatial-petersen", "covariates": "sst", "M": 1.8}],
+        "aim": {"targets": [{"quantity": "exploitable_biomass"}]},
+        "present": {"fish": 3900, "sites": {"fished": 1}},
+        "search": {
+            "rounds": 1,
+            "candidates": 4,
+            "screening_replicates": 2,
+            "racers": 2,
+            "race_replicates": 4,
+        },
+    }
+
+
+def test_a_site_stands_for_the_fish_and_the_catch_around_it():
+    loaded = load_problem(on_the_grid())
+    stock, catch = place_weights(loaded.states, loaded.weights, loaded.file.choices)
+    assert catch[0] > stock[0] > stock[2] > catch[2] > 0
+
+
+@pytest.mark.slow
+def test_release_sites_are_chosen_for_spatial_petersen(design, tmp_path):
+    found = design(on_the_grid(), tmp_path)
+    assert found.plan["site"].nunique() > 1
+    assert found.scores["relative_rmse"][0] < 0.3
+    assert {"By stock size", "By catch", "By information"} < set(found.scores["plan"])
+    assert {"Movement × 3", "M × 1.3"} < set(found.stress["stress"])
+    load_experiment(tmp_path / "experiment.toml")

@@ -1,7 +1,9 @@
 import pytest
 
 from simtest.planning.assumptions import analysis_for, raised
+from simtest.planning.pilot import fullest
 from simtest.planning.problem import load_problem
+from simtest.study.draws import settings_in
 
 ODDS = {"seine": 3.0, "line": 1.0}
 
@@ -45,3 +47,21 @@ def test_a_given_rate_a_fallback_and_a_default_follow_the_reward_and_the_truth_d
     assert linked == {"from": "seeding", "otherwise": pytest.approx({"purse_seine": 0.5, "longline": 0.9})}
     assert default == pytest.approx({"purse_seine": 0.91, "longline": 91 / 92})
     assert one_rate == pytest.approx(0.75)  # it takes no table, so the odds are the fleets' geometric mean
+
+
+def test_rates_that_the_data_state_follow_the_reward_in_place_of_the_default(judge_of):
+    stated = {"reporting_rates": [{"fleet": "purse_seine", "reporting": 0.5, "prior_mean": 0.25}]}
+    judge = judge_of(
+        {
+            "budget": 5000,
+            "operating_model": {"preset": "skipjack", "observation.stated": stated},
+            "choices": {"rewards": {"cash": {"odds": 3}}},
+            "costs": {"tag": 1},
+            "estimators": [{"use": "attrition"}],
+            "aim": {"targets": [{"quantity": "F_mean"}]},
+        }
+    )
+    (scenario,) = judge.scenarios(fullest(judge.problem.file.choices, "cash"))
+    (row,) = settings_in(scenario).observation.stated["reporting_rates"]
+    assert (row["reporting"], row["prior_mean"]) == (0.75, 0.5)
+    assert analysis_for(judge.problem, "cash")[0].settings == {}

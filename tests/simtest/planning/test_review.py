@@ -74,6 +74,7 @@ def test_a_stress_agrees_with_simulating_it_and_can_overturn_the_advice(judge_of
     by_name = {own.name: own for own in results}
     assert drawn == ["M"]
     assert len(results) == 12
+    assert by_name["Movement × 3"].entries[0].score.value != verdict.chosen.score.value
     assert by_name["Movement × 3"].winner is None
     assert by_name["Odds of reporting ÷ 2"].winner is None
 
