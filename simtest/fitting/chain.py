@@ -162,7 +162,7 @@ def fit_once(
             return apply(step.estimator, data, step.settings, check=check)
         notes: list[str] = []
         found = {key: _linked_value(key, link, truth, fits, notes) for key, link in step.links.items()}
-        linked = {key: step.links[key].otherwise if value is None else value for key, value in found.items()}
+        linked = {key: _completed(step, key, value, notes) for key, value in found.items()}
         sources = {key: step.links[key].source for key, value in found.items() if value is not None}
         for key, errors in _linked_errors(step, sources, fits).items():
             linked[f"{key}_se"], sources[f"{key}_se"] = errors, sources[key]
@@ -172,6 +172,24 @@ def fit_once(
         return Fit(status=failure.status, message=str(failure))
     except Exception as error:
         return failed_fit(error)
+
+
+def _completed(step: Step, key: str, value: Any, notes: list[str]) -> Any:
+    """A linked value, with `otherwise` for what the source lacks, as when only some fleets were seeded.
+
+    A setting whose default is no number is left as it is, since its estimator can estimate the rest.
+    """
+    link = step.links[key]
+    if value is None:
+        return link.otherwise
+    needs_all = isinstance(step.estimator.settings.model_fields[key].default, float)
+    if link.otherwise is None or not needs_all or not isinstance(value, Mapping) or "" in value:
+        return value
+    fallback = link.otherwise if isinstance(link.otherwise, Mapping) else {"": link.otherwise}
+    given = {label.partition("/")[0] for label in value}
+    if rest := {label: own for label, own in fallback.items() if label.partition("/")[0] not in given}:
+        notes.append(f"Took {key} from `otherwise` wherever {link.source!r} gave none.")
+    return {**value, **rest}
 
 
 def _linked_errors(step: Step, sources: Mapping[str, str], fits: Mapping[str, Fit]) -> dict[str, Any]:

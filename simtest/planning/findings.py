@@ -12,7 +12,7 @@ from simtest.planning.plans import PLACE, alike, margin
 from simtest.planning.problem import Problem
 from simtest.planning.review import Review
 from simtest.planning.stress import Stressed
-from simtest.planning.wording import axis_titles, gain, level_names, measure, money, score_text, versus
+from simtest.planning.wording import axis_titles, level_names, measure, money, score_text, versus
 from simtest.results.measures import Z
 
 RULES = {
@@ -207,7 +207,7 @@ def _near_best(problem: Problem, review: Review) -> Iterator[str]:
             if least_alike > 0.995
             else f"at least {least_alike:.0%} of their fish alike"
         )
-        gains = (gain(entry.base, entry.score, problem.file) for entry in near)
+        gains = (entry.base.gain(entry.score) for entry in near)
         hidden = percent(max(better + Z * mcse for better, mcse in gains))
         yield (
             f"Among the {len(near)} near-best plans the difference does not matter, as far as these replicates can "

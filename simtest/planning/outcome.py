@@ -13,7 +13,7 @@ from simtest.planning.findings import headlines
 from simtest.planning.problem import Problem
 from simtest.planning.releases import plan_settings, release_table
 from simtest.planning.review import Review
-from simtest.planning.wording import features, gain, shown
+from simtest.planning.wording import features, shown
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,7 @@ def _scores(problem: Problem, review: Review) -> pd.DataFrame:
             **dict(
                 zip(
                     ("chosen_gain", "chosen_gain_mcse"),
-                    gain(entry.base, entry.score, problem.file),
+                    entry.base.gain(entry.score),
                     strict=True,
                 )
             ),

@@ -27,6 +27,7 @@ class Score:
     bias: float
     failed: float
     by_state: tuple["Score", ...] = ()
+    is_rmse: bool = True
 
     @property
     def mcse(self) -> float:
@@ -38,8 +39,14 @@ class Score:
 
     def beats(self, other: "Score") -> bool:
         """Whether it is below another plan's score on the same replicates by more than Monte Carlo error."""
-        difference, mcse = other.minus(self)
-        return bool(difference > stdtrit(len(self.influence) - 1, 0.975) * mcse)
+        gain, mcse = self.gain(other)
+        if self.is_rmse and gain < 1:  # on the log scale, which treats the two plans alike
+            gain, mcse = -math.log1p(-gain), mcse / (1 - gain)
+        return bool(gain > stdtrit(len(self.influence) - 1, 0.975) * mcse)
+
+    def gain(self, other: "Score") -> tuple[float, float]:
+        """The share of another's error that this saves, or the power that it adds; and its Monte Carlo error."""
+        return self.saving(other) if self.is_rmse else other.minus(self)
 
     def saving(self, other: "Score") -> tuple[float, float]:
         """The share by which this score is below another's, and its Monte Carlo error."""
@@ -78,14 +85,14 @@ def power_score(unchanged: Floats, changed: Floats) -> Score:
     failed = float(np.isnan([unchanged, changed]).mean())
     null, found = unchanged[~np.isnan(unchanged)], changed[~np.isnan(changed)]
     if len(null) < 2 or len(found) < 2:
-        return Score(1.0, np.ones(len(changed)), 10.0, math.nan, failed)
+        return Score(1.0, np.ones(len(changed)), 10.0, math.nan, failed, is_rmse=False)
     noise = max(math.sqrt(np.mean(null**2)), 1e-12)
     missed = ~(np.abs(changed) > Z * noise)
     # The critical value is itself estimated, and moves the power by the density there.
     density = NormalDist(abs(found.mean()), found.std() + 1e-12).pdf(Z * noise) * len(found) / len(changed)
     influence = missed + density * Z * np.nan_to_num(unchanged**2 - noise**2) / (2 * noise)
     smooth = min(noise / max(abs(found.mean()), 1e-12), 10.0) * len(changed) / len(found)
-    return Score(float(missed.mean()), influence, smooth, math.nan, failed)
+    return Score(float(missed.mean()), influence, smooth, math.nan, failed, is_rmse=False)
 
 
 def combined(states: list[Score], weights: Floats, *, worst: bool, squared: bool) -> Score:
@@ -102,4 +109,5 @@ def combined(states: list[Score], weights: Floats, *, worst: bool, squared: bool
         math.sqrt(weights @ bias**2),
         float(weights @ failed),
         tuple(states),
+        squared,
     )

@@ -41,14 +41,9 @@ def score_text(score: Score, file: ProblemFile) -> str:
     return percent(shown(score, file), score.mcse)
 
 
-def gain(first: Score, second: Score, file: ProblemFile) -> tuple[float, float]:
-    """The share of the second's error that the first saves, or the power that it adds; and its Monte Carlo error."""
-    return second.minus(first) if file.aim.kind == "power" else first.saving(second)
-
-
 def versus(first: Score, second: Score, file: ProblemFile) -> str:
     """What the first has against the second, on the same replicates."""
-    better, mcse = gain(first, second, file)
+    better, mcse = first.gain(second)
     doubt = "" if first.beats(second) or second.beats(first) else ", a tie within Monte Carlo error"
     if file.aim.kind == "power":
         return (
