@@ -34,7 +34,7 @@ def check_estimator(
         data = data if isinstance(data, Observations) else read_data(data)
         found.check_data(data)
         trial = Trial.start(step, data, Truth())
-    faults = list(documentation(found))
+    faults = list(documentation(step.estimator))
     if trial.first.status == "ok":
         faults += [fault for check in CHECKS for fault in check(trial)]
     else:

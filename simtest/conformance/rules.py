@@ -21,6 +21,7 @@ from simtest.contracts.quantities import QUANTITIES, UNCATALOGUED
 from simtest.files import read_data, write_data
 from simtest.fitting.chain import fit_once
 from simtest.fitting.checks.intervals import misses_estimate
+from simtest.rlang.estimator import InR
 
 
 def documentation(estimator: Estimator) -> Iterator[str]:
@@ -28,10 +29,10 @@ def documentation(estimator: Estimator) -> Iterator[str]:
         yield "it has no docstring, which `simtest describe` shows"
     if not estimator.gives:
         yield "it declares no quantities in `gives`"
-    if not any(estimator.needs):
+    if not any(estimator.needs) and not isinstance(estimator, InR):  # which has no way to
         yield "it declares no tables in `needs`"
     for name, field in estimator.settings.model_fields.items():
-        if not field.description and not re.search(rf"\b{name}\b", estimator.doc):
+        if not field.description and not re.search(rf"\b{name}\b".replace("_", "[_.]"), estimator.doc):
             yield f"the setting {name!r} has no description, and the docstring does not name it"
 
 

@@ -41,10 +41,11 @@ class Call:
         except Ended as ending:
             return Fit(status="error", message=str(ending))
 
-    def provenance(self) -> dict[str, str]:
-        """All that decides its fits, by name."""
+    def provenance(self, settings: object = "") -> dict[str, str]:
+        """All that decides its fits, by name. A setting may name another function of the file."""
+        text = self.script.needed(f"{self.function} {settings}")
         versions = {name: version[0] for name, version in self.script.described()["versions"].items()}
-        return {Path(self.script.path).name: self.script.text, **dict(self.script.files), **versions}
+        return {Path(self.script.path).name: text, **dict(self.script.files), **versions}
 
 
 @dataclass(frozen=True)

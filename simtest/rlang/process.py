@@ -8,7 +8,6 @@ import shutil
 import signal
 import subprocess
 import sys
-import tempfile
 import threading
 import weakref
 from collections import deque
@@ -21,6 +20,7 @@ import psutil
 
 from simtest.contracts.errors import InputError
 from simtest.rlang.serialising import serialised
+from simtest.rlang.sources import scratch_folder
 
 SERVER = Path(__file__).with_name("serve.R")
 # Linux then ends R with this process, even if R hangs and this one is killed.
@@ -49,7 +49,7 @@ class R:
         command = [rscript(), "--no-save", "--no-restore", str(SERVER)]
         if sys.platform == "linux":
             command = [sys.executable, "-I", "-S", "-c", _TIED, *command]
-        self.folder, self._mark = Path(tempfile.mkdtemp(prefix="simtest-r-")), secrets.token_hex(8)
+        self.folder, self._mark = scratch_folder(), secrets.token_hex(8)
         self._events: queue.SimpleQueue[subprocess.Popen[bytes] | OSError | bool] = queue.SimpleQueue()
         self._said: deque[str] = deque(maxlen=200)
         self._listener = threading.Thread(target=self._listen, args=(command,), daemon=True)

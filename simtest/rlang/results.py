@@ -35,6 +35,8 @@ def _rows(reply: Reply) -> list[Estimate]:
             raise FitFailure(f"R returned no column {name}, only {', '.join(reply['names']) or 'none'}")
     rows = []
     for k, quantity in enumerate(columns["quantity"]):
+        if quantity is None:
+            raise FitFailure(f"R returned NA as the quantity of row {k + 1}")
         given = {
             name: columns[name][k] for name in COLUMNS if name in columns and columns[name][k] is not None
         }

@@ -1,6 +1,8 @@
-"""A user's R file, loaded once into this process's one R."""
+"""A user's R file, loaded once into this process's R."""
 
 import hashlib
+import os
+import sys
 import threading
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -11,14 +13,13 @@ from typing import Any
 from simtest.compiling import untimed
 from simtest.contracts.errors import InputError
 from simtest.rlang.process import Ended, R
-from simtest.rlang.sources import Files, packages, working_folder
+from simtest.rlang.sources import Files, is_R, needed, packages, working_folder
 
 Reply = dict[str, Any]
 
 
 class _Session:
     def __init__(self) -> None:
-        self.lock = threading.Lock()
         self.r: R | None = None
         self.loaded: dict[Script, tuple[Path, Reply]] = {}
 
@@ -35,7 +36,17 @@ class _Session:
         return self.r, *self.loaded[script]
 
 
-_session = _Session()
+_lock = threading.Lock()
+_sessions: list[_Session] = []
+
+
+def _holding(script: "Script") -> tuple[R, Path, Reply]:
+    """R knows compiled code by its name alone, so two templates of one name cannot share an R."""
+    for session in _sessions:
+        if not any(script.clashes(other) for other in session.loaded):
+            return session.holding(script)
+    _sessions.append(session := _Session())
+    return session.holding(script)
 
 
 @dataclass(frozen=True)
@@ -47,6 +58,13 @@ class Script:
     @cached_property
     def key(self) -> str:
         return hashlib.sha256(ascii(self).encode()).hexdigest()
+
+    def clashes(self, other: "Script") -> bool:
+        ours, theirs = (
+            {Path(name).stem for name, _ in each.files if name.endswith((".c", ".cpp"))}
+            for each in (self, other)
+        )
+        return self.path != other.path and bool(ours & theirs) and self.files != other.files
 
     def load(self, r: R) -> tuple[Path, Reply]:
         folder = working_folder(Path(self.path), self.files)
@@ -62,10 +80,32 @@ class Script:
 
     def described(self) -> Reply:
         """Its "functions" with their arguments, and the "versions" of R and of the packages that it names."""
-        with _session.lock:
-            return _session.holding(self)[2]
+        with _lock:
+            return _holding(self)[2]
+
+    def needed(self, wanted: str) -> str:
+        """The part of the text on which the functions that `wanted` names depend."""
+        with _lock:
+            _, folder, loaded = _holding(self)
+        if any(map(is_R, self._others(folder, loaded))):  # code that is not at hand may call anything
+            return self.text
+        statements = [
+            (each["defines"][0], each["lines"][0], each["lines"][1]) for each in loaded["statements"]
+        ]
+        sourced = (text.encode("latin-1").decode(errors="replace") for n, text in self.files if is_R(n))
+        return needed(self.text, statements, "\n".join([wanted, *sourced]))
 
     def call(self, request: Mapping[str, object]) -> Reply:
-        with _session.lock:
-            r, folder, _ = _session.holding(self)
-            return r.ask({**request, "key": self.key, "folder": str(folder)})
+        with _lock:
+            r, folder, loaded = _holding(self)
+            reply = r.ask({**request, "key": self.key, "folder": str(folder)})
+        # A run watches the files that Python opens, and so is told of R's in the same way.
+        for each in (loaded, reply):
+            for path, written in self._others(folder, each).items():
+                sys.audit("open", path, None, os.O_WRONLY if written else os.O_RDONLY)
+        return reply
+
+    def _others(self, folder: Path, reply: Reply) -> dict[str, bool]:
+        """The files that R opened and that do not travel with this one, each with whether it was written."""
+        own = {folder / name for name, _ in self.files}
+        return {path: flag for path, (flag,) in (reply["opened"] or {}).items() if Path(path) not in own}

@@ -6,6 +6,29 @@ local(envir = new.env(parent = baseenv()), {
   loaded <- list()
   failures <- c("no_data", "not_converged", "not_identifiable")
 
+  # In the C locale, as in many batch jobs, R finds no path with an accent, and mangles such text in code.
+  for (locale in c("C.UTF-8", "en_US.UTF-8", ".UTF-8")) {
+    if (!l10n_info()[["UTF-8"]]) suppressWarnings(Sys.setlocale("LC_CTYPE", locale))
+  }
+
+  # All that base R reads or writes passes through these two, so a run can learn which files a fit rests on.
+  opened <- list()
+  note <- function(path, mode) {
+    if (!is.character(path) || length(path) != 1 || path %in% c(NA, "", "stdin")) return()
+    path <- path.expand(path)
+    if (!grepl("^([/\\\\]|[[:alpha:]]+:)", path)) path <- file.path(getwd(), path)
+    if (!any(startsWith(path, c(folder, paste0(c(R.home(), .libPaths()), "/"))))) {
+      opened[[path]] <<- isTRUE(opened[[path]]) || any(grepl("[wa+]", mode))
+    }
+  }
+  for (name in c("file", "gzfile")) {
+    opener <- get(name, baseenv())
+    body(opener) <- call("{", as.call(list(note, quote(description), quote(open))), body(opener))
+    unlockBinding(name, baseenv())
+    assign(name, opener, baseenv())
+    lockBinding(name, baseenv())
+  }
+
   quoted <- function(text) {
     if (is.na(text)) return("null")
     if (Encoding(text) != "UTF-8" && !validUTF8(text)) text <- enc2utf8(text)
@@ -41,6 +64,16 @@ local(envir = new.env(parent = baseenv()), {
     list(value = if (constant) tryCatch(eval(default, baseenv()), error = function(e) NULL))
   }
 
+  # The function that a statement defines, unless it may be a method, which is called without being named.
+  defined <- function(statement, where) {
+    assigns <- is.call(statement) && is.name(statement[[1]]) && as.character(statement[[1]]) %in% c("<-", "=")
+    if (!assigns || !is.name(statement[[2]])) return("")
+    if (!is.call(statement[[3]]) || !identical(statement[[3]][[1]], as.name("function"))) return("")
+    parts <- strsplit(as.character(statement[[2]]), ".", fixed = TRUE)[[1]]
+    generics <- setdiff(Reduce(function(a, b) paste(a, b, sep = "."), parts[-length(parts)], accumulate = TRUE), "")
+    if (any(vapply(generics, exists, NA, where, mode = "function"))) "" else as.character(statement[[2]])
+  }
+
   load_file <- function(request) {
     # What a file sources stays its own, so that two estimators' helpers cannot be mixed up.
     shims <- new.env(parent = globalenv())
@@ -63,7 +96,10 @@ local(envir = new.env(parent = baseenv()), {
     })
     installed <- Filter(function(name) nzchar(system.file(package = name)), as.character(request$packages))
     versions <- sapply(installed, function(name) format(utils::packageVersion(name)), simplify = FALSE)
-    list(functions = functions, versions = c(list(R = format(getRversion())), versions))
+    statements <- lapply(seq_along(code), function(k) {
+      list(defines = defined(code[[k]], own), lines = as.integer(attr(code, "srcref")[[k]])[7:8])
+    })
+    list(functions = functions, statements = statements, versions = c(list(R = format(getRversion())), versions))
   }
 
   fit <- function(request) {
@@ -75,12 +111,14 @@ local(envir = new.env(parent = baseenv()), {
     # The data go by name, which keeps them out of the messages that quote a call.
     found <- eval(as.call(c(as.name(request[["function"]]), quote(data), request$settings)), scope)
     if (!is.data.frame(found)) return(list(class = class(found)[1]))
+    names(found)[is.na(names(found))] <- "NA"
     flat <- vapply(found, function(column) is.atomic(column) && length(column) == nrow(found), NA)
     list(columns = as.list(found)[flat], nested = names(found)[!flat], names = names(found))
   }
 
   answer <- function(request) {
     warned <- character()
+    opened <<- list()
     line <<- NULL
     reply <- tryCatch(
       withCallingHandlers(
@@ -101,7 +139,7 @@ local(envir = new.env(parent = baseenv()), {
              status = intersect(class(condition), failures))
       }
     )
-    c(reply, list(warnings = warned))
+    c(reply, list(warnings = warned, opened = opened))
   }
 
   line <- NULL

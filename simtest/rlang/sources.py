@@ -1,8 +1,10 @@
 """The files that an R file names, which count as its code and travel with it."""
 
 import hashlib
+import os
 import re
 import tempfile
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -10,9 +12,16 @@ Files = tuple[tuple[str, str], ...]  # path from the R file's folder, and its by
 
 CODE = (".R", ".r", ".cpp", ".hpp", ".c", ".h", ".stan")
 LARGEST = 5_000_000  # bytes; of a larger file only a digest travels
+SCRATCH = "SIMTEST_SCRATCH"  # starts the names of a worker's temporary folders, which its parent removes
 _DIGEST = "sha256 of a file that is too large to carry: "
 _COMMENT_OR_TEXT = re.compile(r"""#(?!include)[^\n]*|"((?:[^"\\]|\\.)*)"|'((?:[^'\\]|\\.)*)'""")
 _READING = re.compile(r"\b(?:f?read[\w.]*|load|scan|dget)\s*\(((?:[^()]|\([^()]*\))*)")
+_JOINED = re.compile(r"""\b(?:file\.path|here)\s*\(((?:\s*(?:"[^"\n]*"|'[^'\n]*')\s*,?)+)\)""")
+_WORD = re.compile(r"[\w.]+")
+# With these any function may be called, by a name that is worked out. do.call(rbind, ...) is too common to count.
+_INDIRECT = re.compile(
+    r"\b(?<!\.)(?:m?get0?|match\.fun|eval\w*|ls|call|as\.name|environment|do\.call(?!\s*\(\W*[rc]bind\b))\s*\("
+)
 _PACKAGE = re.compile(r"""\b(?:library|require|requireNamespace)\s*\(\s*["']?([\w.]+)|([A-Za-z][\w.]*)::""")
 
 
@@ -26,6 +35,7 @@ def files_beside(path: Path, text: str) -> Files:
     waiting = [(Path(), text)]
     while waiting:
         within, code = waiting.pop()
+        code = _JOINED.sub(lambda call: repr("/".join(_texts(call[1]))), code)
         names = {name + ending for name in _texts(code) for ending in ("", *CODE)}
         names = {name for name in names if name.endswith(CODE)}
         names.update(name for call in _READING.findall(code) for name in _texts(call))
@@ -44,6 +54,30 @@ def packages(text: str, files: Files) -> list[str]:
     return sorted({first or second for first, second in _PACKAGE.findall(code)})
 
 
+def needed(text: str, statements: Sequence[tuple[str, int, int]], wanted: str) -> str:
+    """The lines of a file, less the comments between its statements and the functions that nothing leads to.
+
+    A statement is the function that it defines, if any, and its first and last lines. `wanted` is any text whose
+    words are used.
+    """
+    lines, reached = text.split("\n"), wanted
+    while True:
+        words = set(_WORD.findall(reached))
+        numbers = {
+            number
+            for name, first, last in statements
+            if name in words or not _WORD.fullmatch(name) or _INDIRECT.search(reached)
+            for number in range(first - 1, last)
+        }
+        kept = "\n".join(lines[number] for number in sorted(numbers))
+        if reached == (reached := f"{wanted}\n{kept}"):
+            return kept
+
+
+def scratch_folder() -> Path:
+    return Path(tempfile.mkdtemp(prefix=os.environ.get(SCRATCH, "simtest-r-")))
+
+
 def working_folder(path: Path, files: Files) -> Path:
     """The file's own folder if it still holds these files; else, as on a remote worker, a copy of them."""
     with suppress(OSError):
@@ -52,7 +86,7 @@ def working_folder(path: Path, files: Files) -> Path:
     carried = {name: text for name, text in files if not (Path(name).anchor or text.startswith(_DIGEST))}
     # Deep enough for "../" to stay within the copy, which is this process's own, since R may compile in it.
     depth = max((Path(name).parts.count("..") for name in carried), default=0)
-    folder = Path(tempfile.mkdtemp(prefix="simtest-r-files-"), *["in"] * depth)
+    folder = scratch_folder().joinpath(*["in"] * depth)
     folder.mkdir(parents=True, exist_ok=True)
     for name, contents in carried.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)

@@ -2,15 +2,20 @@
 
 import os
 import pickle
+import secrets
+import shutil
 import subprocess
 import sys
+import tempfile
 import threading
 import time
 from collections.abc import Iterator
 from contextlib import suppress
+from pathlib import Path
 from typing import IO, Any, cast
 
 from simtest.compiling import compiler_environment
+from simtest.rlang.sources import SCRATCH
 from simtest.runner import processes
 from simtest.runner.messages import PATIENCE, Done, Job, SavedFit
 
@@ -47,6 +52,7 @@ class Fitter:
         self.busy = self.timed_out = self._compiling = False
         self._left = {False: PATIENCE, True: PATIENCE}  # seconds, by whether JAX is compiling
         self._clock = threading.Lock()
+        self._scratch = f"simtest-{secrets.token_hex(8)}-"
         self._process: subprocess.Popen[bytes] | OSError
         started = threading.Event()
         threading.Thread(target=self._watch, args=(started,), daemon=True).start()
@@ -83,6 +89,8 @@ class Fitter:
             processes.end_tree(self.process.pid)
             self.process.kill()
         self.process.wait()
+        for folder in Path(tempfile.gettempdir()).glob(f"{self._scratch}*"):
+            shutil.rmtree(folder, ignore_errors=True)
 
     def close(self) -> None:
         self.kill()
@@ -104,7 +112,7 @@ class Fitter:
                 [sys.executable, "-P", "-m", "simtest.runner.child"],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
-                env=environment(),
+                env=environment() | {SCRATCH: self._scratch},
                 **processes.apart(),
             )
         except OSError as error:

@@ -29,12 +29,12 @@ from simtest.study.resolved import Resolved
 Code = dict[str, str]
 
 
-def code_of(use: Reference, group: str, here: Installed) -> Code:
+def code_of(use: Reference, group: str, here: Installed, settings: object = "") -> Code:
     if isinstance(use, str):
         return _installed(use, group, here)
     function = getattr(use.load() if isinstance(use, UserCode) else use, "function", None)
     if function is not None and hasattr(function, "provenance"):  # code in another language
-        return {name: digest(text) for name, text in function.provenance().items()}
+        return {name: digest(text) for name, text in function.provenance(settings).items()}
     if isinstance(use, UserCode):
         return _file(use, here)
     return _objects({"the function": use}, here)
@@ -136,5 +136,6 @@ def with_code(resolved: Resolved, experiment: Experiment, here: Installed) -> Re
             models[key] = code_of(scenario.preset, OPERATING_MODELS, here)
         entry["code"] = models[key] | objects_in(scenario.changes, here)
     for entry, method in zip(resolved["estimators"], experiment.methods, strict=True):
-        entry["code"] = code_of(method.use, ESTIMATORS, here) | objects_in(method.settings, here)
+        own = code_of(method.use, ESTIMATORS, here, entry["settings"])
+        entry["code"] = own | objects_in(method.settings, here)
     return resolved

@@ -1,10 +1,13 @@
 import datetime
+import subprocess
 
 import pandas as pd
 import pytest
 
 import simtest
+from simtest.cli.new import Language, new
 from simtest.registry import UserCode, find_estimator, reference
+from simtest.rlang import script
 
 GOOD = 'data.frame(quantity = "Z", estimate = 1)'
 WAYS = {
@@ -18,6 +21,8 @@ WAYS = {
     "tools::pskill(Sys.getpid(), tools::SIGKILL)": ("error", "R crashed (SIGKILL)"),
     "NULL": ("error", "R returned NULL, not a data frame"),
     "list(quantity = 'Z', estimate = 1)": ("error", "R returned list, not a data frame"),
+    "data.frame(quantity = NA, estimate = 1)": ("error", "NA as the quantity of row 1"),
+    f"setNames(cbind({GOOD}, 3), c('quantity', 'estimate', NA))": ("ok", ""),
     "data.frame(Z = 1)": ("error", "no column quantity, only Z"),
     "data.frame(quantity = 'Z', estimate = '1')": ("error", "'1' as the estimate of Z, not a number"),
     "data.frame(quantity = 'Z', estimate = factor(7))": ("error", "'7' as the estimate of Z, not a number"),
@@ -134,3 +139,59 @@ def test_without_r_the_message_says_what_to_do(monkeypatch, tmp_path):
     monkeypatch.delenv("R_HOME", raising=False)
     with pytest.raises(simtest.InputError, match="R was not found; install it"):
         R()
+
+
+def test_accents_in_the_c_locale(r_file, data, monkeypatch):
+    monkeypatch.setenv("LC_ALL", "C")
+    monkeypatch.setattr(script, "_sessions", [])
+    text = 'fit <- function(data, who) data.frame(quantity = "Z", estimate = (who == "Señora") + nchar("é"))'
+    assert simtest.fit(r_file(text, "Étude à moi/modèle.R"), data, who="Señora").get("Z").estimate == 2
+
+
+FILE = """# A note
+helper <- function() 1
+spare <- function(x) 2
+print.mine <- function(x) 3
+fit.other <- function(data) 4
+LIMIT <- 5
+one <- function(data, how = "mean") do.call(rbind, list(helper(), sapply(1, how)))
+any_one <- function(data) get(paste0("spa", "re"))()
+"""
+
+
+@pytest.mark.parametrize(
+    ("function", "settings", "matter"),
+    [("one", {}, "135"), ("one", {"how": "spare"}, "1235"), ("any_one", {}, "12345")],
+)
+def test_a_functions_neighbours_count_only_if_it_may_use_them(r_file, function, settings, matter):
+    use = r_file(FILE).removesuffix("fit") + function
+    text = find_estimator(use).function.provenance(settings)["model.R"]
+    assert "".join(line[-1] for line in text.splitlines() if line[-1].isdigit()) == matter
+    assert "A note" not in text
+
+
+def test_a_path_that_is_joined_from_plain_parts_travels(r_file):
+    r_file("value <- 1", "R/helper.R")
+    assert dict(reference(r_file("source(file.path('R', 'helper.R'))")).beside) == {
+        "R/helper.R": "value <- 1"
+    }
+
+
+def test_two_templates_of_one_name_are_not_taken_for_each_other(r_file, data, tmp_path):
+    uses = []
+    for value in (1, 2):
+        r_file(f"void twin(double *x) {{ *x = {value}; }}", f"{value}/twin.c")
+        if subprocess.run(["R", "CMD", "SHLIB", "twin.c"], cwd=tmp_path / str(value)).returncode:
+            pytest.skip("R has no compiler")
+        text = """dyn.load(paste0("twin", .Platform$dynlib.ext))
+        fit <- function(data) data.frame(quantity = "Z", estimate = .C("twin", 0, PACKAGE = "twin")[[1]])"""
+        uses.append(r_file(text, f"{value}/model.R"))
+    assert [simtest.fit(use, data).get("Z").estimate for use in uses * 2] == [1, 2, 1, 2]
+
+
+@pytest.mark.usefixtures("r_file")
+def test_the_template_keeps_the_contract(data, tmp_path):
+    new(tmp_path / "mine", language=Language.r)
+    simtest.check_estimator(f"{tmp_path}/mine.R:mean_liberty", data, {"gives": ["Z"]})
+    with pytest.raises(AssertionError, match="no quantities in `gives`"):
+        simtest.check_estimator(f"{tmp_path}/mine.R:mean_liberty", data)

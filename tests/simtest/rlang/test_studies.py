@@ -67,6 +67,7 @@ def test_r_that_hangs_or_quits_loses_only_those_fits_and_leaves_no_process(r_fil
     use = r_file(
         """fit <- function(data, log, low, high) {
           cat(Sys.getpid(), "", file = log, append = TRUE)
+          cat(dirname(tempdir()), "\\n", sep = "", file = paste0(log, ".folders"), append = TRUE)
           draw <- runif(1)
           if (draw < low) repeat {}
           if (draw > high) quit()
@@ -96,6 +97,7 @@ def test_r_that_hangs_or_quits_loses_only_those_fits_and_leaves_no_process(r_fil
         sound.sel(estimator="tag-regression")["estimate"]
     )
     assert not left_running(log)
+    assert not any(map(os.path.exists, log.with_suffix(".folders").read_text().splitlines()))
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it needs Linux's signals")
