@@ -64,7 +64,7 @@ def read_numbers(sheets: Sequence[Sheet], decimal: str | None) -> None:
             else:
                 mark = _agreed([marks]) or _agreed(beside) or _likely(sheet, name, _agreed(alike))
             if sheet.frame[name].dtype.kind == "O":
-                sheet.frame[name] = recoded(sheet.frame[name], partial(_number, mark))
+                sheet.frame[name] = recoded(sheet.frame[name], partial(number_in, mark))
 
 
 def _without_unit(unit: str, value: object) -> object:
@@ -110,17 +110,17 @@ def _likely(sheet: Sheet, column: str, elsewhere: str | None) -> str:
     mark = elsewhere or ("." if sheet.separator == "," and (among_whole or not commas) else None)
     if mark is None:
         raise InputError(
-            f"{place}: {column} is {example!r}, which is {_number('.', example):g} with --decimal point "
-            f"and {_number(',', example):g} with --decimal comma; say which"
+            f"{place}: {column} is {example!r}, which is {number_in('.', example):g} with --decimal point "
+            f"and {number_in(',', example):g} with --decimal comma; say which"
         )
     other = "comma" if mark == "." else "point"
     sheet.notes.append(
-        f"{place}: read {example!r} as {_number(mark, example):g}; if that is wrong, use --decimal {other}."
+        f"{place}: read {example!r} as {number_in(mark, example):g}; if that is wrong, use --decimal {other}."
     )
     return mark
 
 
-def _number(mark: str, value: object) -> object:
+def number_in(mark: str, value: object) -> object:
     if not isinstance(value, str) or not _FORMS[mark].fullmatch(text := value.replace("−", "-")):
         return value
     return float(re.sub(rf"[^\deE+\-{mark}]", "", text).replace(",", "."))

@@ -3,8 +3,12 @@
 import csv
 import io
 import math
+import re
+import unicodedata
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +16,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from simtest.contracts.errors import InputError, suggest
+from simtest.files.numbers import number_in, sure_mark
 from simtest.files.safe import MISSING, unguarded
 from simtest.files.text import read_text
 
@@ -25,7 +30,7 @@ class PlainTable:
     name: str
     cells: dict[str, list[str]]
     lines: list[int]
-    decimal_comma: bool = False
+    separator: str = ","
 
     def place(self, row: int) -> str:
         return f"{self.name}, line {self.lines[row]}"
@@ -37,25 +42,55 @@ class PlainTable:
 
     def text(self, column: str) -> list[str]:
         """A missing value is ""."""
-        return ["" if cell in MISSING else unguarded(cell) for cell in self._column(column)]
+        cells = self._column(column)
+        plain = {cell: _plain(cell) for cell in set(cells)}
+        return [plain[cell] for cell in cells]
 
     def numbers(self, column: str) -> NDArray[np.float64]:
         """A missing value is NaN."""
         found, cells = np.empty(len(self.lines)), self._column(column)
-        # Beside a number with a point, a comma may part thousands.
-        comma = self.decimal_comma and not any("." in cell for cell in cells if cell not in _BLANK)
+        mark = self._mark(column)
         for row, cell in enumerate(cells):
             try:
                 text = unguarded(cell).replace("\N{MINUS SIGN}", "-").replace("_", "?")
-                found[row] = math.nan if cell in _BLANK else float(text.replace(",", ".") if comma else text)
+                number = number_in(mark, text) if mark else text
+                found[row] = math.nan if cell in _BLANK else float(str(number))
             except ValueError:
                 raise InputError(f"{self.place(row)}: {column} must be a number, not {cell!r}") from None
         return found
+
+    def _mark(self, column: str) -> str:
+        """The decimal mark of a column; "" if its numbers are plain. 1,234 alone is never taken for thousands."""
+        cells = self._column(column)
+        if self.separator == "," and not re.search(r"[,'’\s]", "".join(cells)):
+            return ""
+        if own := _sure_marks(cells):
+            # With both, the first comma is refused. So it is among semicolons, where none parts thousands.
+            return "" if "." in own and self.separator == ";" else max(own)
+        for row, cell in enumerate(cells):
+            if used := re.fullmatch(r"[+-]?\d+([.,])\d+", cell):
+                likely = _sure_marks(chain(*self.cells.values())) or (",." if self.separator == ";" else ".")
+                if used[1] not in likely or {*",."} <= {*"".join(set(cells) - _BLANK)}:
+                    raise InputError(
+                        f"{self.place(row)}: {column} is {cell!r}, in which the mark may be for decimals or "
+                        "thousands; use one decimal mark, and none for thousands"
+                    )
+                return used[1]
+        return "."
 
     def _column(self, column: str) -> list[str]:
         if column not in self.cells:
             raise InputError(f"{self.name}: there is no column {column!r}; {suggest(column, self.cells)}")
         return self.cells[column]
+
+
+def _sure_marks(cells: Iterable[str]) -> set[str]:
+    return {mark for cell in set(cells) if (mark := sure_mark(cell))}
+
+
+def _plain(cell: str) -> str:
+    """Names that look the same are the same, however their accents and spaces were typed."""
+    return "" if cell in MISSING else unicodedata.normalize("NFC", unguarded(cell)).replace("\xa0", " ")
 
 
 def read_plain_table(source: Path | pd.DataFrame, name: str = "table") -> PlainTable:
@@ -79,6 +114,8 @@ def _parsed(name: str, text: str) -> PlainTable:
     lines = ["" if skip else line for line, skip in zip(lines, skipped, strict=True)]
     first = next((line for line in lines if line.strip()), "")
     separator = max(",;\t", key=lambda mark: len(next(csv.reader([first[:100_000]], delimiter=mark), [])))
+    if re.fullmatch(r'"[^"]*"( "[^"]*")+', first.strip()):  # as R's write.table does unless told
+        separator = " "
     reader = csv.reader(
         io.StringIO("\n".join(lines)), delimiter=separator, skipinitialspace=True, strict=True
     )
@@ -106,4 +143,4 @@ def _parsed(name: str, text: str) -> PlainTable:
         for position, heading in enumerate(headings)
         if heading
     }
-    return PlainTable(name, cells, [line for line, _ in body], decimal_comma=separator != ",")
+    return PlainTable(name, cells, [line for line, _ in body], separator)

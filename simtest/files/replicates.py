@@ -3,6 +3,7 @@
 import math
 import os
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from pathlib import Path
@@ -31,7 +32,8 @@ def natural(text: str) -> tuple[list[float | str], str]:
 
 def identity(name: str) -> str:
     """A replicate's name, with 007, 7 and 7.0 as one."""
-    return str(int(whole[1])) if (whole := re.fullmatch(r"([0-9]{1,18})(\.0*)?", name)) else name
+    whole = re.fullmatch(r"([0-9]{1,18})(\.0*)?", name)
+    return str(int(whole[1])) if whole else unicodedata.normalize("NFC", name).replace("\xa0", " ")
 
 
 def replicates_in(folder: Path) -> list[str]:

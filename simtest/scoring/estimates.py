@@ -35,7 +35,7 @@ HEADINGS = {
     "message": (),
 }
 KEY = ["scenario", "replicate", "estimator", "quantity", "label"]
-_FLAGS = {"true": "ok", "false": "not_converged"}
+_FLAGS = {"true": "ok", "t": "ok", "false": "not_converged", "f": "not_converged"}
 
 
 class Estimates(NamedTuple):
@@ -73,13 +73,15 @@ def read_estimates(table: PlainTable, columns: Mapping[str, str], by: Sequence[s
             "quantity": text("quantity", heading["estimate"]),
             "label": list(map(plain_label, text("label", "", needed=False))),
             "unit": text("unit", "", needed=False),
-            "status": [_FLAGS.get(word.lower(), word.lower()) for word in text("status", "ok")],
+            "status": [_FLAGS.get(word.lower(), word.lower()) for word in text("status", "ok", needed=False)],
             "message": text("message", "", needed=False),
         }
     )
     for name in ("estimate", "se", "lower", "upper", "df", "truth"):
         rows[name] = table.numbers(heading[name]) if name in heading else np.nan
     check_units(replace(table, cells={"unit": list(rows["unit"])}), rows["quantity"])
+    # R leaves all of a failed fit's row NA.
+    rows.loc[(rows["status"] == "") & rows["estimate"].isna(), "status"] = "ok"
     words = f"status must be TRUE, FALSE or one of {', '.join(STATUSES)}"
     _refuse(table, ~rows["status"].isin(STATUSES), words)
     rows.loc[lost := (rows["status"] == "ok") & ~np.isfinite(rows["estimate"]), "status"] = "error"

@@ -160,3 +160,10 @@ def test_exported_replicates_score_as_the_study_itself(tmp_path):
         simtest.score(table.query("replicate == 0"), other, beside=tmp_path / "run")
     with pytest.raises(simtest.InputError, match="is not empty"):
         export(load_experiment(study).scenarios, 1, 1, made)
+
+
+def test_a_row_that_r_left_all_na_is_a_failed_fit(score):
+    results = score("rep,est,converged|1,1,T|2,NA,NA|3,5,F", 1)
+    assert results["status"].to_numpy().ravel().tolist() == ["ok", "error", "not_converged"]
+    with pytest.raises(simtest.InputError, match="line 3: status must be"):
+        score("rep,est,converged|1,1,T|2,4,NA", 1)
