@@ -34,7 +34,7 @@ def replay(
 ) -> None:
     """Rebuild one replicate of a run, write its data, and show why a fit failed.
 
-    This runs the Python files that are saved with the run.
+    This runs the Python and R files that are saved with the run.
     """
     from simtest.contracts.numbers import listed
     from simtest.contracts.streams import Streams
@@ -50,7 +50,11 @@ def replay(
     if not 0 <= replicate < run.replicates:
         raise InputError(f"--replicate {replicate}: {folder} has replicates 0 to {run.replicates - 1}")
     trial = prepared(experiment, position, estimator)
-    if difference(saved, resolve(experiment)):
+    # The others are not loaded, since they may need what this machine lacks, such as R.
+    tried = saved | {
+        "estimators": [entry for entry in saved["estimators"] if entry["label"] in trial.methods]
+    }
+    if difference(tried, resolve(rebuild(tried))):
         say("Default settings have changed since this run, so the replay may differ from it.")
     if changed := since_changed(run, position):
         say(f"Since this run, {listed(changed)} changed, so the replay may differ from it.")

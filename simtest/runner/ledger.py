@@ -10,11 +10,12 @@ from typing import Any, NamedTuple
 
 from simtest.contracts.errors import InputError
 from simtest.contracts.settings import leaves
+from simtest.registry import FOLDER
 from simtest.results.layout import check_format
 from simtest.runner.provenance.code import own_part
 from simtest.runner.provenance.installed import Versions, digest
 from simtest.runner.provenance.reading import Read, changed
-from simtest.study.comparing import Entry, estimator_differences, scenario_differences
+from simtest.study.comparing import IN_PART, Entry, estimator_differences, scenario_differences
 from simtest.study.experiment import CASE
 from simtest.study.resolved import Resolved
 
@@ -64,7 +65,7 @@ class Ledger:
         return Path(self.experiment["files"][use["file"]]["path"]).parent if named else Path()
 
     def model_changes(self, model: Maker, entry: Entry) -> Iterator[str]:
-        yield from scenario_differences(model.entry, entry)
+        yield from scenario_differences(_brought_up_to_date(model, entry), entry)
         yield from (f"{file} has changed" for file in changed(model.read, self.folder_of(entry)))
 
     def method_changes(self, method: Maker, entry: Entry) -> Iterator[str]:
@@ -141,6 +142,25 @@ class Ledger:
         )
 
 
+def _brought_up_to_date(model: Maker, asked: Entry) -> Entry:
+    """A folder of replicates is the same scenario when more are put at its end, or it moves with the study."""
+    if not model.entry["preset"] == asked["preset"] == FOLDER:
+        return model.entry
+    old, new = dict(model.entry["settings"]), asked["settings"]
+    if new["replicates"][: len(old["replicates"])] == old["replicates"]:
+        old["replicates"] = new["replicates"]
+    for key in (key for key in ("folder", "truth") if old[key] and new[key]):
+        # The contents of these files are checked where they now lie.
+        moves = [
+            Path(name).resolve() == new[key] / Path(whole).relative_to(old[key])
+            for name, (_, whole) in model.read.items()
+            if Path(whole).is_relative_to(old[key])
+        ]
+        if moves and all(moves):
+            old[key] = new[key]
+    return model.entry | {"settings": old}
+
+
 def _placed(makers: list[Maker], position: int | None, maker: Maker) -> int:
     if position is None:
         makers.append(maker)
@@ -193,7 +213,7 @@ def _first_format(saved: dict[str, Any]) -> Ledger:
     for entry in (*experiment["scenarios"], *experiment["estimators"]):
         if isinstance(use := entry.get("use") or entry["preset"], dict) and "file" in use:
             file = experiment["files"][use["file"]]
-            entry["code"] = own_part(file["path"], file["text"], use["function"])
+            entry |= {"code": own_part(file["path"], file["text"], use["function"]), IN_PART: True}
     ledger = Ledger(experiment).adopting(experiment, [])
     for position, model in enumerate(ledger.scenarios):
         methods = {label: ledger.estimators[label] for label in ledger.labels(position)}

@@ -4,13 +4,16 @@ import shutil
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from itertools import count
+from itertools import compress, count
 from pathlib import Path
+
+import numpy as np
 
 from simtest.contracts.errors import InputError
 from simtest.contracts.numbers import counted, listed
 from simtest.files.safe import remove
 from simtest.runner.assemble import assemble
+from simtest.runner.batch import read_batch
 from simtest.runner.folder import OUTPUTS, RunFolder, Work
 from simtest.runner.ledger import MANIFEST, Ledger, Origin
 from simtest.runner.provenance.installed import CODE, Versions, differences
@@ -77,6 +80,11 @@ def resumed(
         _say(
             f"{old.path} has no batches, so every fit is made again. Its results are now in {_keep_earlier(old)}"
         )
+    if new.spans and asked["timeout"] > old.ledger.experiment["timeout"] and (slow := _timed_out(new)):
+        _say(
+            f"Fits of {listed(map(repr, slow))} that ran past the earlier timeout are not made again. "
+            "To make them, give the estimator a new label"
+        )
     if todo or before != after or _names(old.ledger) != _names(ledger):
         new.begin(wanted, todo, now)
     return new, todo
@@ -90,6 +98,16 @@ def _in_use(folder: RunFolder) -> set[tuple[int, str]]:
     """The origin and label of all saved fits that belong to the folder's experiment."""
     origins = (folder.origins(scenario) for scenario in range(len(folder.ledger.scenarios)))
     return {(origin, label) for own in origins for origin, labels in own.items() for label in labels}
+
+
+def _timed_out(folder: RunFolder) -> list[str]:
+    used, found = _in_use(folder), set[str]()
+    for origin in {origin for origin, _ in used}:
+        for batch in (read_batch(folder.file(origin, span)) for span in folder.spans[origin]):
+            late = [n for n, (status, _) in enumerate(batch.outcomes) if status == "timeout"]
+            labels = compress(batch.estimators, np.isin(batch.outcome, late).sum(axis=0))
+            found.update(label for label in labels if (origin, label) in used)
+    return sorted(found)
 
 
 def _names(ledger: Ledger) -> list[object]:

@@ -9,7 +9,8 @@ from simtest.contracts.settings import merged
 Entry = dict[str, Any]  # a scenario or an estimator of a resolved experiment
 _ABSENT = object()
 _NAMES = {"name", "factors", "label", "only", "gives"}  # these decide no fit
-_WEIGHED_APART = {"preset", "use", "code", "changes", "settings", "defaults"}
+IN_PART = "code_in_part"  # marks an entry of format 1, of whose code only the user's own file is known
+_WEIGHED_APART = {"preset", "use", "code", IN_PART, "changes", "settings", "defaults"}
 _LONGEST = 40
 
 
@@ -38,9 +39,11 @@ def _code(saved: Entry, asked: Entry, key: str) -> Iterator[str]:
             yield "the function has changed"
     else:
         changed = [name for name, value in saved["code"].items() if asked["code"].get(name, value) != value]
-        gone = [name for name in saved["code"] if name not in asked["code"]]
+        gone = [] if IN_PART in asked else [name for name in saved["code"] if name not in asked["code"]]
+        come = [] if IN_PART in saved else [name for name in asked["code"] if name not in saved["code"]]
         yield from (f"{name} has changed" for name in changed)
         yield from (f"{name} is no longer used" for name in gone if not changed)
+        yield from (f"{name} is now found" for name in come if not changed and not gone)
 
 
 def _named(use: str | Mapping[str, str]) -> str:
@@ -49,7 +52,13 @@ def _named(use: str | Mapping[str, str]) -> str:
 
 def _others(saved: Entry, asked: Entry) -> Iterator[str]:
     for key in sorted({*saved, *asked} - _NAMES - _WEIGHED_APART):
-        yield from _values(saved.get(key), asked.get(key), key, strict=True)
+        pair = [entry.get(key) for entry in (saved, asked)]
+        if key == "uncertain":  # whose order decides no draw
+            pair = [
+                {each["name"]: {**each["entry"], "whole": each["whole"]} for each in own or ()}
+                for own in pair
+            ]
+        yield from _values(pair[0], pair[1], key, strict=True)
 
 
 def _values(saved: Any, asked: Any, key: str, strict: bool) -> Iterator[str]:

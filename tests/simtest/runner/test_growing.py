@@ -270,3 +270,54 @@ def test_a_summary_that_is_open_in_excel_leaves_no_stale_report(toy, run, monkey
     with pytest.raises(InputError, match=r"summary\.csv: .*Excel.*other files are up to date"):
         run(toy(), out=OUT, finish=save_study)
     assert "6 replicates" in (OUT / "report.html").read_text("utf-8")
+
+
+def test_the_order_of_uncertain_inputs_is_no_change(toy, run, calls):
+    doubts = {"M": {"uniform": [1, 2]}, "sd": {"uniform": [0.1, 0.2]}}
+    first = run(toy(OTHER, uncertain=doubts), 2, out=OUT)
+    again = run(toy(OTHER, uncertain=dict(reversed(doubts.items()))), 2, out=OUT)
+    assert calls() == {"other": 2}
+    np.testing.assert_array_equal(again["draw"], first["draw"][:, ::-1])
+    with pytest.raises(InputError, match=r"uncertain\.M\.uniform\[2\] was 2.0, and is now 3.0"):
+        run(toy(OTHER, uncertain=doubts | {"M": {"uniform": [1, 3]}}), 2, out=OUT)
+
+
+def test_a_longer_timeout_says_which_fits_it_does_not_bring_back(toy, run):
+    estimators = {"trouble": "hang", "label": "slow"}, {}
+    run(toy(*estimators, timeout=0.5), 1, out=OUT)
+    with pytest.warns(UserWarning, match="^Fits of 'slow' that ran past the earlier timeout are not made"):
+        run(toy(*estimators, timeout=9), 1, out=OUT)
+
+
+def test_outside_replicates_may_be_added_to_and_move_with_their_study(run, tmp_path, monkeypatch):
+    def write(number, folder="sims", fish=None):
+        Path(folder, f"sim{number}").mkdir(parents=True)
+        Path(folder, f"sim{number}", "releases.csv").write_text(
+            f"group,date,count\na,2000-01,{fish or number}"
+        )
+        Path(folder, "truth.csv").write_text("quantity,truth\nM,1")
+
+    def counts(folder="sims"):
+        table = {"operating_model": {"folder": folder}, "estimators": [{"use": "own.py:count"}]}
+        return run(table, out=OUT)["estimate"].to_numpy().ravel().tolist()
+
+    (tmp_path / "here").mkdir()
+    monkeypatch.chdir(tmp_path / "here")
+    Path("own.py").write_text(
+        "from simtest import *\ndef count(data): return Fit([Estimate('M', data.releases['count'].sum())])"
+    )
+    write(2)
+    write(3)
+    assert counts() == [2, 3]
+    batches = len(list(batch_files(OUT)))
+    monkeypatch.chdir((tmp_path / "here").rename(tmp_path / "there"))
+    write(4)
+    assert counts() == [2, 3, 4]
+    assert len(list(batch_files(OUT))) == batches + 1
+    for number in (2, 3, 4):
+        write(number, "others", fish=9)
+    with pytest.raises(InputError, match="in scenario 'base', folder"):
+        counts("others")
+    write(1)
+    with pytest.raises(InputError, match="in scenario 'base', replicates"):
+        counts()

@@ -10,9 +10,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
+from typer.testing import CliRunner
 
 import simtest
 from simtest import InputError
+from simtest.cli import app
+from simtest.rlang import script
 from simtest.runner.ledger import read_ledger
 from simtest.runner.provenance import installed
 from simtest.runner.provenance.objects import Reached
@@ -56,6 +59,38 @@ def test_a_file_that_was_missing_counts_when_it_comes(toy, run, tmp_path):
     Path("x.txt").write_text("2")
     with pytest.warns(UserWarning, match=r"x\.txt has changed"):
         assert (run(toy(MINE), out=OUT)["estimate"] == 2).all()
+
+
+def test_a_module_that_was_missing_counts_when_it_comes(toy, run):
+    Path("mine.py").write_text(FIT.format("", "from latecomer import value"))
+    assert (run(toy(MINE), 1, out=OUT)["status"] == "error").all()
+    Path("latecomer.py").write_text("value = 2")
+    with pytest.warns(UserWarning, match=r"fitted again: latecomer\.py is now found"):
+        assert (run(toy(MINE), 2, out=OUT)["estimate"] == 2).all()
+
+
+@pytest.mark.skipif(not shutil.which("Rscript"), reason="R is not installed")
+def test_files_whose_names_r_works_out_count_and_replay_needs_r_only_for_r(toy, run, monkeypatch):
+    Path("mine.R").write_text(
+        """for (name in list.files(pattern = "^lib")) source(name)
+        fit <- function(data, table) {
+          cat(".", file = "calls.log", append = TRUE); readLines(paste0("calls", ".log"), warn = FALSE)
+          data.frame(quantity = "M", estimate = value + read.csv(table)$x)
+        }"""
+    )
+    Path("lib.R").write_text("value <- 1")
+    Path("x.csv").write_text("x\n10\n")
+    table = toy({"use": f"{Path.cwd()}/mine.R:fit", "table": "x.csv"}, {})
+    run(table, 1, out=OUT)
+    for file, text, value in (("x.csv", "x\n20\n", 21), ("lib.R", "value <- 2", 22)):
+        Path(file).write_text(text)
+        with pytest.warns(UserWarning, match=f"^'fit' is fitted again: {file} has changed$"):
+            assert (run(table, 2, out=OUT).sel(estimator="fit")["estimate"] == value).all()
+    monkeypatch.setattr(script, "_sessions", [])
+    monkeypatch.setenv("PATH", "")
+    monkeypatch.delenv("R_HOME", raising=False)
+    words = ["replay", str(OUT), "--replicate", "0", "--estimator", "plain"]
+    assert "plain: ok" in CliRunner().invoke(app, words).output
 
 
 def test_data_that_an_operating_model_reads(toy, run, tmp_path):
