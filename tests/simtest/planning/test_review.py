@@ -69,7 +69,7 @@ def test_a_searched_plan_is_advised_only_if_it_clearly_beats_the_best_rule(judge
 
 def test_a_stress_agrees_with_simulating_it_and_can_overturn_the_advice(judge_of, ocean):
     judge = judge_of(ocean | {"uncertain": {"mortality.M": {"uniform": [1.79, 1.81]}}})
-    verdict = verdict_on(judge, [1, 3], even=[1, 1], by_size=[1, 3])
+    verdict = verdict_on(judge, [1, 3], other=[2, 3], by_size=[1, 3])
     results, drawn = stress_test(judge, verdict)
     by_name = {own.name: own for own in results}
     assert drawn == ["M"]
@@ -83,7 +83,7 @@ def test_a_stress_agrees_with_simulating_it_and_can_overturn_the_advice(judge_of
     simulated, predicted = judge.samples(stage, 12)[0], by_name["Size of west × 2"].entries[0].sample
     assert errors_of(simulated).bias < -0.1
     assert errors_of(predicted).bias == pytest.approx(errors_of(simulated).bias, abs=0.01)
-    assert by_name["Size of west × 2"].winner.name == "even"
+    assert by_name["Size of west × 2"].winner.name == "other"
 
 
 def test_a_small_bias_is_shown_to_be_the_sum_of_large_ones(judge_of, ocean):
