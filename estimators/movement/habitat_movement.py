@@ -57,9 +57,9 @@ def habitat_movement(data: Observations, settings: HabitatMovementSettings) -> F
         effort /= effort.mean(axis=(1, 2), keepdims=True)
         Z, catchability = tags.guess(effort.sum(axis=0))
         terms["catchability"] = Term(np.full(len(effort), np.log(catchability)), 3)
-    in_time = tags.smooth_in_time()
+    in_time = tags.smooth_in_time(4)
     if tags.counted:
         terms["creep"] = Term(np.zeros(len(in_time)), 0.1, smooth=True)
-        terms |= {"M": Term([Z / 2]), "reported": Term([0.0], 0, held=True)}
+        terms["M"] = Term([Z / 2])
     solution = MODEL.fit(tags, terms, {"effort": effort, "in_time": in_time})
     return solution.to_fit(solution.movement())

@@ -46,12 +46,6 @@ class SpatialPetersenSettings(GridSettings):
         0.0, "The same for reporting: one value, or a table by fleet"
     )
     tracks: Literal["also", "ignore"] = setting("also", "Whether tracks are fitted beside the recaptures")
-    batches: int = setting(
-        60,
-        "Most projections. Beyond this, releases that are close in place and time share one",
-        ge=1,
-        le=5000,
-    )
 
 
 def rate(catch: Array, biomass: Array) -> Array:
@@ -111,7 +105,7 @@ def spatial_petersen(data: Observations, settings: SpatialPetersenSettings) -> F
     """
     notes = Notes()
     tags = GriddedTags(data, settings, notes, "catch_t")
-    catch, in_time, in_space = 12 * tags.fishing[0], tags.smooth_in_time(), tags.smooth_in_space()
+    catch, in_time, in_space = 12 * tags.fishing[0], tags.smooth_in_time(8), tags.smooth_in_space(11)
     fished = catch.any(axis=1)
     if not fished.all():
         notes.append(

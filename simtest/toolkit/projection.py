@@ -12,7 +12,8 @@ from simtest.engine import Array, Arrays
 from simtest.toolkit.basics import Floats
 
 Move = Callable[[Array], Array]
-MOST_LEAVING = 0.75  # share of a cell's tags in one pass of a stencil; nearer 1, a chequered pattern lingers
+# Shares of a cell's tags that leave in one pass of a stencil. If nearly all did everywhere, a chequer would linger.
+MOST_LEAVING, USUAL_LEAVING = 0.98, 0.75
 
 
 def _nearly_all(share: Array) -> Array:
@@ -86,7 +87,8 @@ class Stencil(NamedTuple):
     def of(cls, rates: Sequence[Array]) -> "Stencil":
         """From the rates of going north, south, east and west, by row and column. None may lead off the grid."""
         leaving = rates[0] + rates[1] + rates[2] + rates[3]
-        length = MOST_LEAVING / (leaving.max() + 1e-9)
+        usual = jnp.sum(leaving**2) / (leaving.sum() + 1e-9)
+        length = 1 / (jnp.maximum(leaving.max() / MOST_LEAVING, usual / USUAL_LEAVING) + 1e-9)
         arriving = (jnp.roll(rate, (1, -1)[k % 2], k // 2) for k, rate in enumerate(rates))
         return cls((1 - length * leaving, *(length * rate for rate in arriving)), length)
 

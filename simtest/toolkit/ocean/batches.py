@@ -16,6 +16,7 @@ from simtest.toolkit.ocean.grid import Grid
 
 SPREAD = 0.55  # cells. Once a release's SD is this, the cells hold its mean and variance wherever it lay
 EARLY = np.array([1 / 3, 3, 9])  # extra ends of legs, in multiples of the time that this takes
+FEW = 4  # sources in a batch, beyond which its early legs gain nothing from those ends
 ALIKE = 1.25  # ratio of the times at liberty that are read together, where times are taken as given
 
 
@@ -92,7 +93,7 @@ def legs(
         else:
             read = np.floor(read) + 1
             end, extra = batches.until[k], start.min() + EARLY * young[k]
-            extra = extra[extra < start.min() + 0.7]
+            extra = extra[(extra < start.min() + 0.7) & (len(sources) <= FEW)]
         joins = start + young[k]
         edges = np.concatenate([[start.min(), end], np.arange(np.ceil(start.min()), end), joins, extra])
         edges = np.unique(edges[edges <= end].round(9))

@@ -54,7 +54,7 @@ def one_leg(
     data: Arrays, ocean: Callable[..., Tree], leg: Arrays, p: Arrays, F: Array, state: Arrays
 ) -> tuple[Arrays, Array]:
     """Project a batch through a leg. "met" gathers the tags that the fishery meets until the next count."""
-    counted, month, years = "reported" in p, leg["month"], leg["years"]
+    counted, month, years = "M" in p, leg["month"], leg["years"]
     other_loss = p["M"][0] * years + leg["loss"] if counted else 0.0
     steps = 2 if counted else 1
     timing = movement_steps(np.ones((1, 1)), "continuous" if counted else "month_end", steps)
@@ -66,7 +66,7 @@ def one_leg(
         tags, met, alive = carried
         (start, end), slot, joins = data["cloud_ages"][k], data["cloud_slot"][k], data["cloud_joins"][k]
         cells, (midway, last) = cloud(
-            p, data, month, data["cloud_place"][k], jnp.stack([(start + end) / 2, end])
+            p, data, month, F * counted, data["cloud_place"][k], jnp.stack([(start + end) / 2, end])
         )
         before = jnp.where(data["cloud_new"][k], data["cloud_tags"][k], alive[slot])
         Z = (midway @ F[cells] * counted + other_loss / years) * (end - start) + 1e-12
@@ -84,7 +84,7 @@ def expected_recaptures(data: Arrays, total: Array, p: Arrays, F: Array, met: Ar
     caught = F * met
     if "reported" in p:
         caught *= jnp.exp(p["reported"][0])
-    else:
+    if "M" not in p:
         caught = total * (caught + 1e-100 * data["area"]) / (caught.sum() + 1e-100 * data["area"].sum())
     if "error" in data:
         blur = between_cells(data["error"] ** 2 / 2, list(jnp.zeros_like(data["openings"])), data)

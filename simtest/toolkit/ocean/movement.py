@@ -19,7 +19,7 @@ def preference(p: Arrays, data: Arrays, month: Array, cells: Array | slice = sli
     """h in these cells."""
     if "basis" not in data:
         return jnp.zeros_like(data["area"][cells])
-    return p["preference"] @ data["basis"][month, cells].T
+    return jnp.tensordot(p["preference"], data["basis"][month, cells], (0, -1))
 
 
 def between_cells(diffusion: Array, peclet: list[Array], data: Arrays) -> Stencil:
@@ -46,26 +46,28 @@ def in_month(p: Arrays, data: Arrays, month: Array) -> tuple[Array, Stencil]:
     return at_rest, between_cells(D, peclet, data)
 
 
-def cloud(p: Arrays, data: Arrays, month: Array, place: Array, ages: Array) -> tuple[Array, Array]:
+def cloud(p: Arrays, data: Arrays, month: Array, F: Array, place: Array, ages: Array) -> tuple[Array, Array]:
     """The cells about a release, and the share of its tags in each at these ages.
 
-    They are a normal curve's, tilted by exp(h / 2): over a short time that is the drift. Land gets none.
+    They are a normal curve's, tilted by exp(h / 2): over a short time that is the drift. A fish has spent about
+    half of its time in the cell where it is, and met that cell's F. Land gets none.
     """
     rows, columns = data["openings"].shape[1:]
     home = jnp.floor(place).astype(int)
     row, column = home[0] + WINDOW, (home[1] + WINDOW) % columns if "wraps" in data else home[1] + WINDOW
     inside = ((row >= 0) & (row < rows))[:, None] & ((column >= 0) & (column < columns))
-    cells = (jnp.clip(row, 0, rows - 1)[:, None] * columns + jnp.clip(column, 0, columns - 1)).ravel()
+    cells = jnp.clip(row, 0, rows - 1)[:, None] * columns + jnp.clip(column, 0, columns - 1)
     side = data["sides"][home[0]]
     variance = 2 * jnp.exp(p["diffusion"][0]) * (ages[:, None] + 1e-9) / side**2
     centre = place - home + jnp.zeros_like(variance)
     if "flow" in data:
         centre += jnp.clip(data["flow"][month, :, home[0], home[1]] * ages[:, None] / side**2, -2, 2)
     below = erf((np.append(WINDOW, WINDOW[-1] + 1) - centre[..., None]) / jnp.sqrt(2 * variance)[..., None])
-    along = jnp.diff(below) + 1e-14
+    along = jnp.log(jnp.diff(below) + 1e-14)
     # Cells widen the curve by a twelfth, which must not add to the drift.
-    tilt = variance[:, :1] / (variance[:, :1] + 1 / 12) / 2
+    tilt = (variance[:, 0] / (variance[:, 0] + 1 / 12) / 2)[:, None, None]
     h = preference(p, data, month, cells)
-    shares = (along[:, 0, :, None] * along[:, 1, None] * inside).reshape(len(ages), -1) * data["sea"][cells]
-    shares *= jnp.exp(tilt * jnp.clip(h - h[len(h) // 2], -3 * STEEPEST, 3 * STEEPEST))
-    return cells, shares / shares.sum(axis=1, keepdims=True)
+    rise = jnp.clip(h - h[WINDOW[-1], WINDOW[-1]], -3 * STEEPEST, 3 * STEEPEST)
+    weights = along[:, 0, :, None] + along[:, 1, None] + tilt * rise - F[cells] * ages[:, None, None] / 2
+    shares = jax.nn.softmax(weights + jnp.log(data["sea"][cells] * inside), axis=(1, 2))
+    return cells.ravel(), shares.reshape(len(ages), -1)

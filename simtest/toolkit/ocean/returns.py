@@ -17,6 +17,7 @@ from simtest.units import DAYS_PER_YEAR
 
 MOST_UNPLACED = 0.25  # share of the recaptures that may lack a place or date without a warning
 MOST_UNFISHED = 0.05  # the same, for those of months without fishing
+FOLLOWED = 0.98  # share of the recaptures that the default follow-up holds
 TO_D = 1 / (4 * -np.log(0.3))  # from the 70th percentile of distance squared over time, in free diffusion
 
 
@@ -160,6 +161,16 @@ def batches_given_times(
     return Batches(batch, points[:, :2].T, start[batch], tags, *caught, 0 * start, None, 0 * start)
 
 
+def _followed(returns: Returns, usable: Mask, settings: GridSettings, notes: Notes) -> int:
+    """In months. The last few recaptures would cost more time than they are worth."""
+    if settings.follow_up:
+        return max(1, round(12 * settings.follow_up))
+    years = np.quantile(returns.years[usable], FOLLOWED, weights=returns.count[usable], method="inverted_cdf")
+    months = max(int(12 * years) + 2, 12)
+    notes.assume("follow_up", months / 12, "year")
+    return months
+
+
 def _mixing(settings: GridSettings) -> float:
     return 12 * (settings.mixing_period or 0) - 0.01
 
@@ -209,7 +220,7 @@ def batches_counted(
     time = (np.bincount(together, tags * points[:, 2]) / np.bincount(together, tags))[together]
     last = np.zeros(len(double))
     np.maximum.at(last, batch, month)
-    until = np.minimum(last + max(1, round(12 * (settings.follow_up or 1e3))), len(fished))
+    until = np.minimum(last + _followed(returns, usable, settings, notes), len(fished))
     fitted_from = last + _mixing(settings) if settings.mixing_period else 0 * last
 
     ends = (returns.rows[name][usable] for name in ("release_lon", "release_lat"))

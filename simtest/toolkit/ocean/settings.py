@@ -16,7 +16,9 @@ class GridSettings(TagSettings):
         0.0, "Time whose recaptures are not fitted, from the start of the month of release; none is needed"
     )
     follow_up: Duration | None = setting(
-        "36 months", "Time modelled, from and including the month of release", gt=0
+        None,
+        "Time modelled, from and including the month of release; if unset, until nearly all recaptures are in",
+        gt=0,
     )
     cell_degrees: float | None = setting(
         None, "Side of the model's cells; if unset, 2 or that of larger cells in catch_effort", ge=0.05, le=30
@@ -40,7 +42,7 @@ class GridSettings(TagSettings):
         0.002, "Share of recaptures whose position is wrong, and could be anywhere", gt=0, le=0.5
     )
     batches: int = setting(
-        200,
+        40,
         "Most projections. Beyond this, releases that are close in place and time share one",
         ge=1,
         le=5000,

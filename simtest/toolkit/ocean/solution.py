@@ -86,8 +86,9 @@ class GridSolution:
         values, weights = np.linspace(*habitat.met[k], 4001), self._search.x[own]
         basis = curves((values - habitat.centre[k]) / habitat.scale[k])
         best, step = int(np.argmax(basis @ weights)), values[1] - values[0]
-        evidence = weights[:2] @ np.linalg.solve(self._covariance[own, own][:2, :2], weights[:2])
-        if (chance := chdtrc(2, evidence)) > 0.05:
+        covariance = self._covariance[own, own]
+        df = np.sum(1 - covariance.diagonal() / self._search.sd[own] ** 2)
+        if (chance := chdtrc(df, weights @ np.linalg.solve(covariance, weights))) > 0.05:
             self._notes.warn(
                 "weak_data",
                 f"The tags show no clear preference for {name} (P = {chance:.2f}), so its preferred "
@@ -239,8 +240,12 @@ class GridSolution:
         """A Fit with the tags' notes and the table "cells" of `maps`. Its "fitted" is by distance, or `by_liberty`."""
         tags, search, notes = self._tags, self._search, self._notes
         kinds = ["recaptures"] * bool(tags._batches) + ["tracks"] * bool(tags._tracks)
-        found = {"parameters": search.effective_parameters(), "evaluations": search.evaluations}
-        found |= {"cells": int(np.count_nonzero(tags.area)), "c_hat": search.c_hat[0], **(diagnostics or {})}
+        found = {"parameters": round(search.effective_parameters(), 1), "evaluations": search.evaluations}
+        found |= {
+            "cells": int(np.count_nonzero(tags.area)),
+            "c_hat": float(search.c_hat[0]),
+            **(diagnostics or {}),
+        }
         tables = {"cells": lambda: self._cells(self.maps)}
         if tags._batches:
             found |= self._check_recaptures()

@@ -20,7 +20,6 @@ from simtest.toolkit.rows import Rows
 
 MOST_CELL_MONTHS = 3_000_000
 MOST_RETURNED = 0.9  # share of the reportable tags, above which the releases cannot be all that there were
-MOST_IN_TIME, MOST_IN_SPACE = 8, 11  # smooth curves, each of which costs a projection
 _COUNTING = ("retention", "shedding_rate", "tagging_survival", "tagging_mortality", "reporting")
 _TRACK = {"tag_id", "date", "lon", "lat"}
 
@@ -188,22 +187,22 @@ class GriddedTags:
         usual = np.sqrt(max(met, fishing.mean()) * fishing[:, self.area > 0].mean())
         return 1 / self._years, float(batches.caught.sum() / batches.tags.sum() / self._years / usual)
 
-    def smooth_in_time(self) -> Floats:
-        """Curves by month whose sum, with independent weights, is a random walk about 0."""
+    def smooth_in_time(self, most: int) -> Floats:
+        """Curves by month whose sum, with independent weights, is a random walk about 0. Each costs a projection."""
         months = len(self.months)
-        knots = np.linspace(0, months - 1, min(MOST_IN_TIME, max(months // 4, 1)) + 1)
+        knots = np.linspace(0, months - 1, min(most, max(months // 4, 1)) + 1)
         ramps = np.clip(
             ratio(np.arange(months) - knots[:-1, None], np.full((len(knots) - 1, months), knots[1])), 0, 1
         )
         return ramps - ramps.mean(axis=1, keepdims=True)
 
-    def smooth_in_space(self) -> Floats:
+    def smooth_in_space(self, most: int) -> Floats:
         """The longest cosine waves over the ocean, by cell. Their sum with standard weights has an SD near 1."""
         rows, columns = self._grid.sea.shape
         lengths = np.array([rows * self._grid.height, columns * self._grid.widths.mean()])
-        waves = np.indices((MOST_IN_SPACE + 1,) * 2).reshape(2, -1).T[1:]
+        waves = np.indices((most + 1,) * 2).reshape(2, -1).T[1:]
         frequency = np.hypot(*(waves / lengths).T) * lengths.max()
-        longest = np.argsort(frequency, kind="stable")[:MOST_IN_SPACE]
+        longest = np.argsort(frequency, kind="stable")[:most]
         north, east = (
             np.cos(np.pi * waves[longest, axis, None] * (np.arange(size) + 0.5) / size)
             for axis, size in enumerate((rows, columns))
