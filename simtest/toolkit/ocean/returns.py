@@ -101,11 +101,11 @@ def _sources(grid: Grid, lon: Floats, lat: Floats, time: Floats) -> tuple[Floats
 
 
 def _shared(
-    points: Floats, tags: Floats, grid: Grid, km_a_month: float, settings: GridSettings, notes: Notes
+    points: Floats, tags: Floats, grid: Grid, km_a_month: float, most: int, notes: Notes
 ) -> Integers:
     scale = [grid.height, np.average(grid.widths[points[:, 0].astype(int)], weights=tags), km_a_month]
-    batch = batched(points * scale, tags, settings.batches)
-    if len(points) > settings.batches:
+    batch = batched(points * scale, tags, most)
+    if len(points) > most:
         notes.append(
             f"Releases at {len(points):,} places and times share {batch.max() + 1} projections. More `batches` "
             "would be more precise, and slower."
@@ -155,7 +155,7 @@ def batches_given_times(
     count, ends = count[kept], (returns.rows[name][usable] for name in ("release_lon", "release_lat"))
     points, source = _sources(grid, *ends, freed[kept] * (km_a_month > 0))
     tags = np.bincount(source, count)
-    batch = _shared(points, tags, grid, km_a_month, settings, notes)
+    batch = _shared(points, tags, grid, km_a_month, settings.batches or 200, notes)
     start = np.bincount(batch, tags * points[:, 2]) / np.bincount(batch, tags)
     caught = batch[source], start[batch[source]] + age[kept], cell[usable], count
     return Batches(batch, points[:, :2].T, start[batch], tags, *caught, 0 * start, None, 0 * start)
@@ -213,7 +213,7 @@ def batches_counted(
         grid, releases["lon"], releases["lat"], in_months(middle(releases, "date"), first)
     )
     tags = np.bincount(source, count)
-    batch = _shared(points, tags, grid, km_a_month, settings, notes)
+    batch = _shared(points, tags, grid, km_a_month, settings.batches or 40, notes)
     double = np.bincount(batch[source], count * (releases["tags"] == 2)) / np.bincount(batch, tags)
     month = np.floor(points[:, 2]).astype(np.int64)
     together = np.unique(batch * len(fished) + month, return_inverse=True)[1]

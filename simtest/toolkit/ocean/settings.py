@@ -41,9 +41,11 @@ class GridSettings(TagSettings):
     stray: Probability = setting(
         0.002, "Share of recaptures whose position is wrong, and could be anywhere", gt=0, le=0.5
     )
-    batches: int = setting(
-        40,
-        "Most projections. Beyond this, releases that are close in place and time share one",
+    batches: int | None = setting(
+        None,
+        "Most projections, beyond which releases that are close in place and time share one; if unset, 40 where "
+        "tags are counted against fishing, and otherwise 200",
         ge=1,
         le=5000,
+        assumed=False,
     )
