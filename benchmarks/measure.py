@@ -30,7 +30,12 @@ def measure(
     fit: Callable[..., simtest.Fit], sources: Sequence[simtest.Observations | Path], **environment: str
 ) -> Measured:
     """If the process had to compile, a second one is measured."""
-    job = pickle.dumps((fit, [s if isinstance(s, Path) else s.tables | {"end": s.end} for s in sources]))
+    job = pickle.dumps(
+        (
+            fit,
+            [s if isinstance(s, Path) else s.tables | {"end": s.end, "habitat": s.habitat} for s in sources],
+        )
+    )
     plain = {name: value for name, value in os.environ.items() if not TUNING.fullmatch(name)} | environment
     for _ in range(2):
         output = subprocess.run(

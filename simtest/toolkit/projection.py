@@ -67,10 +67,9 @@ def _one_period(at_large: Array, loss: Array, now: Arrays, move: Move) -> tuple[
 
 def _around(values: Array, wraps: bool) -> tuple[Array, ...]:
     """Each cell's value, and those of the cells south, north, west and east of it."""
+    edged = jnp.pad(values, 1)
     if wraps:
         edged = jnp.pad(jnp.pad(values, ((0, 0), (1, 1)), "wrap"), ((1, 1), (0, 0)))
-    else:
-        edged = jnp.pad(values, 1)
     return values, edged[:-2, 1:-1], edged[2:, 1:-1], edged[1:-1, :-2], edged[1:-1, 2:]
 
 

@@ -25,8 +25,8 @@ class GridModel:
 
     `p` holds each `Term` as a vector, with "diffusion" (its log) and "preference". `data` has "area" beside the
     model's own. `ocean(month, years)` gives the share of the fish in each cell at rest, and their move over that
-    time. Where tags are counted, the terms must include "M" a year, and may include "reported", the log of a factor on the
-    reporting rate. Define the model once, at the top of its file.
+    time. Where tags are counted, the terms must include "M" a year. They may include "reported", the log of a
+    factor on the reporting rate. Define the model once, at the top of its file.
     """
 
     def __init__(self, fishing: Fishing) -> None:

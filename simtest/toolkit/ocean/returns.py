@@ -100,9 +100,7 @@ def _sources(grid: Grid, lon: Floats, lat: Floats, time: Floats) -> tuple[Floats
     return points[order][new], source
 
 
-def _shared(
-    points: Floats, tags: Floats, grid: Grid, km_a_month: float, most: int, notes: Notes
-) -> Integers:
+def _shared(points: Floats, tags: Floats, grid: Grid, km_a_month: float, most: int, notes: Notes) -> Integers:
     scale = [grid.height, np.average(grid.widths[points[:, 0].astype(int)], weights=tags), km_a_month]
     batch = batched(points * scale, tags, most)
     if len(points) > most:

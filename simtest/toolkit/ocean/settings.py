@@ -21,7 +21,10 @@ class GridSettings(TagSettings):
         gt=0,
     )
     cell_degrees: float | None = setting(
-        None, "Side of the model's cells; if unset, 2 or that of larger cells in catch_effort", ge=0.05, le=30
+        None,
+        "Side of the model's cells; if unset, 2 or that of larger cells in catch_effort, or less for slow fish",
+        ge=0.05,
+        le=30,
     )
     fishery_degrees: float | None = setting(
         None, "Side of the cells in catch_effort; if unset, each fleet's least spacing, up to 10", ge=0, le=30

@@ -10,19 +10,14 @@ from simtest.contracts.dates import month_start
 from simtest.contracts.fit import Estimate, Fit, fitted_table
 from simtest.contracts.intervals import wald, wald_rows
 from simtest.toolkit.basics import Floats, summed
+from simtest.toolkit.ocean.checks import check_recaptures
 from simtest.toolkit.ocean.grid import great_circle
 from simtest.toolkit.ocean.habitat import CURVES, curves
 from simtest.toolkit.ocean.model import Tree
 from simtest.toolkit.ocean.search import Search
 from simtest.toolkit.ocean.tags import GriddedTags
-from simtest.toolkit.pearson import overdispersion
 
-SURE = 0.004  # a P value
-MOST_STRAYS = 0.02  # share of the recaptures, beyond what `stray` allows
-MOST_ADDED = 0.15  # to D, by the cells
-LEAST_SPREAD = 0.4  # cells, as the SD of movement over the mean time at liberty
 LOOSEST = 0.35  # standard error of log D
-PATCHY = 1.5  # times the Poisson variance, in the recaptures by cell
 BANDS = np.array([0, 0.75, 1.5, 2.5, 3.5, 5, 7, 10, 14, 20, 28, 40, 56, 80])  # of distance, in cells
 
 
@@ -182,54 +177,6 @@ class GridSolution:
         places = enumerate(zip((lon + 180) % 360 - 180, lat, strict=True), 1)
         return np.array([f"batch {k}, from {x:.1f}, {y:.1f}" for k, (x, y) in places])
 
-    def _check_recaptures(self) -> dict[str, float]:
-        tags, notes = self._tags, self._notes
-        assert tags._batches
-        strays, allowed = self._found["strays"].sum() / tags._batches.caught.sum(), tags._settings.stray
-        if strays > MOST_STRAYS + 2 * allowed and strays * tags._batches.caught.sum() > 4:
-            where = "or where catch_effort has no fishing, " * (tags._follows is not None)
-            notes.warn(
-                "poor_fit",
-                f"{strays:.1%} of the recaptures lie where the model takes no tag, {where}and tell it nothing of "
-                "movement. Some fish may travel much faster than the rest, so that D is that of the slower. Check "
-                "the positions, or set `position_km` or `stray`.",
-            )
-        half = np.maximum(np.abs(self._peclet()), 1e-6) / 2
-        added = (half / np.tanh(half) - 1).mean(axis=1).reshape(len(tags.months), -1)
-        share = float(np.average(added, weights=self._found["tag_years"] + 1e-300))
-        message = f"Where the tags were, the cells add at most {share:.1%} to diffusion"
-        if share > MOST_ADDED:
-            notes.warn(
-                "unsuitable_data", f"{message}, so D may be too low by as much. Use smaller cell_degrees."
-            )
-        elif share > 1e-6:
-            notes.append(f"{message}.")
-        if (spread := np.sqrt(2 * self._diffusion * tags._years)) < LEAST_SPREAD * tags._grid.height:
-            notes.warn(
-                "unsuitable_data",
-                f"Fish spread by only {spread:,.0f} km in the mean time at liberty, so few leave a cell of "
-                f"{tags._grid.degrees:g}°. Use smaller cell_degrees.",
-            )
-        if tags._follows is None:
-            self._say_what_effort_hides()
-        return {"stray_share": float(strays), "grid_adds_to_D": share, "batches": len(tags._batches)}
-
-    def _say_what_effort_hides(self) -> None:
-        message = (
-            "Without effort by place, the fit cannot know where tags could have been caught, and takes every place "
-            "to be fished alike. A place without recaptures may lack fish or only fishing, so D and any preference "
-            "describe the fleets as well as the fish. D is too low if fishing is near the releases."
-        )
-        observed, fitted = (self.maps[name].sum(axis=0) for name in ("observed", "fitted"))
-        c_hat, df = overdispersion(observed, fitted, 0)
-        if c_hat > PATCHY and chdtrc(df, c_hat * df) < SURE:
-            patchy = f"Recaptures by cell vary {c_hat:,.1f} times as much as even fishing would give"
-            self._notes.warn(
-                "no_effort", f"{message} {patchy}. Give effort with lon and lat in catch_effort, or tracks."
-            )
-        else:
-            self._notes.append(message)
-
     def to_fit(
         self,
         rows: Sequence[Estimate],
@@ -248,7 +195,7 @@ class GridSolution:
         }
         tables = {"cells": lambda: self._cells(self.maps)}
         if tags._batches:
-            found |= self._check_recaptures()
+            found |= check_recaptures(tags, self._found, self.maps, self._peclet(), self._diffusion)
             tables["fitted"] = lambda: self._fitted(by_liberty)
         for kind, c_hat, df in zip(kinds, search.c_hat, search.df, strict=True):
             if np.isinf(df):

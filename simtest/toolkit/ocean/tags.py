@@ -19,6 +19,7 @@ from simtest.toolkit.ocean.tracks import Tracks
 from simtest.toolkit.rows import Rows
 
 MOST_CELL_MONTHS = 3_000_000
+MOST_HALVED = 1500  # cells
 MOST_RETURNED = 0.9  # share of the reportable tags, above which the releases cannot be all that there were
 _COUNTING = ("retention", "shedding_rate", "tagging_survival", "tagging_mortality", "reporting")
 _TRACK = {"tag_id", "date", "lon", "lat"}
@@ -56,7 +57,7 @@ class GriddedTags:
             ends.append(np.stack([tracks.lon, tracks.lat, tracks.day, np.ones(len(tracks.day))]))
         positions = np.concatenate(ends, axis=1)
         self._habitat = self._read_habitat(data, positions)
-        self._grid = self._lay_out(data, positions, fishery)
+        self._grid = self._choose_grid(positions, fishery, returns is not None)
         self._dated = bool(fishery or (self._habitat and self._habitat.varies))
         self.months, self.area = self._span(data, positions[2]), self._grid.area
         self.fishing = np.ones((1, 1, 1))
@@ -120,21 +121,33 @@ class GriddedTags:
         habitat.standardise(*positions)
         return habitat
 
-    def _lay_out(self, data: Observations, positions: Floats, fishery: Fishery | None) -> Grid:
-        degrees = self._settings.cell_degrees or (fishery.degrees if fishery else USUAL_DEGREES)
-        self._notes.assume("cell_degrees", degrees)
+    def _choose_grid(self, positions: Floats, fishery: Fishery | None, projected: bool) -> Grid:
+        """Unless their size is given, cells are halved while the tags would hardly leave them."""
+        given = self._settings.cell_degrees
+        degrees = given or (fishery.degrees if fishery else USUAL_DEGREES)
+        spread = np.sqrt(2 * self._diffusion * self._years)
+        for _ in range(3):
+            grid = self._lay_out(degrees, positions, fishery, notes := Notes())
+            if given or not projected or spread > grid.height or grid.sea.size > MOST_HALVED:
+                break
+            degrees /= 2
+        self._notes.extend(notes)
+        self._notes.assume("cell_degrees", grid.degrees)
+        return grid
+
+    def _lay_out(self, degrees: float, positions: Floats, fishery: Fishery | None, notes: Notes) -> Grid:
         corner = fishery.corner(degrees) if fishery else None
         if self._habitat:
-            return self._habitat.grid(degrees, corner, self._notes)
+            return self._habitat.grid(degrees, corner, notes)
         if fishery and self._follows == "catch_t":
             lon, lat = fishery.corners()
             # Cells that touch must leave no gap, or a fishery right round the globe would have one.
             lon = east_of(western_edge(lon.round(4)), lon.round(4))
-            self._notes.append(
+            notes.append(
                 "With no habitat, fish only diffuse, and the ocean is the box that holds catch_effort, without land."
             )
             return Grid.over(np.array([lon.min(), lon.max(), lat.min(), lat.max()]), degrees, corner)
-        self._notes.append("With no habitat, fish only diffuse, in an open ocean without land.")
+        notes.append("With no habitat, fish only diffuse, in an open ocean without land.")
         lon, lat = east_of(western_edge(positions[0]), positions[0]), positions[1]
         # A few wild positions must not stretch the grid.
         box = np.quantile([lon, lat], [0.001, 0.999], axis=1).T
