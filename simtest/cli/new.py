@@ -66,6 +66,13 @@ def new(
             file.write(text)
     say(f"Wrote {' and '.join(map(str, files))}. Next:")
     print(printable(f"  {command_line(['simtest', *command])}"))
+    if language == Language.r:
+        from simtest.rlang.process import rscript
+
+        try:
+            rscript()
+        except InputError as absence:
+            say(f"But {absence}.")
 
 
 def _template(template: str, stem: str) -> str:

@@ -26,7 +26,9 @@ MOST_TABLES, ACROSS = 6, 3
 
 
 def score(
-    estimates: Annotated[Path, typer.Argument(help="A CSV file with a row for each replicate and estimate.")],
+    estimates: Annotated[
+        Path, typer.Argument(help="A CSV file or workbook with a row for each replicate and estimate.")
+    ],
     truth: Annotated[
         str | None,
         typer.Option(

@@ -94,14 +94,18 @@ def _plain(cell: str) -> str:
 
 
 def read_plain_table(source: Path | pd.DataFrame, name: str = "table") -> PlainTable:
-    """A text file with a row of headings, or a DataFrame, which messages call `name`."""
+    """A text file or workbook with a row of headings, or a DataFrame, which messages call `name`."""
     if isinstance(source, pd.DataFrame):
-        return _parsed(name, source.to_csv(index=False))
+        return _parsed(name, source.to_csv(index=bool({*source.index.names} - {None, *source.columns})))
     if not source.is_file():
         raise InputError(
             f"{source}: {'this is a folder, not a table' if source.is_dir() else 'no such file'}"
         )
     try:
+        if source.suffix.lower() == ".xlsx":
+            from simtest.files.workbook import sheet_as_csv  # openpyxl is slow to import
+
+            return _parsed(str(source), sheet_as_csv(source))
         return _parsed(str(source), read_text(source, None, []).decode())
     except OSError as error:
         raise InputError(f"{source}: cannot be read ({error.strerror})") from None

@@ -45,6 +45,17 @@ def sheet_names(path: Path) -> list[str]:
         return [sheet.title for sheet in book.worksheets if any(row for row in _rows(path, sheet))]
 
 
+def sheet_as_csv(path: Path) -> str:
+    """The only sheet of a workbook, with the saved results of its formulas."""
+    if len(titles := sheet_names(path)) != 1:
+        raise InputError(f"{path}: has {len(titles)} sheets; save the one that is wanted by itself")
+    with _opened(path) as book:
+        rows = [[_value(cell) for cell in cells] for cells in _rows(path, book[titles[0]])]
+    _take_results(path, titles[0], rows)
+    _check_cells(path, len(rows) * max(map(len, rows)))
+    return pd.DataFrame(rows, dtype=object).to_csv(header=False, index=False, lineterminator="\n")
+
+
 def read_sheet(table: str, path: Path, title: str, headings: Headings) -> Sheet:
     name = f"{path}, sheet {title}"
     with _opened(path) as book:

@@ -153,10 +153,12 @@ def _add_intervals(rows: pd.DataFrame, table: PlainTable, heading: Mapping[str, 
     _refuse(table, rows["se"] < 0, f"{heading.get('se')} is negative")
     _refuse(table, rows["df"] <= 0, f"{heading.get('df')} must be above zero")
     _refuse(table, rows["lower"] > rows["upper"], f"{heading.get('lower')} is above {heading.get('upper')}")
-    if "lower" not in heading:
-        df = rows["df"].to_numpy()
-        reach = rows["se"] * np.where(np.isfinite(df), stdtrit(df, (1 + LEVEL) / 2), Z)
-        rows["lower"], rows["upper"] = rows["estimate"] - reach, rows["estimate"] + reach
+    # A method that gives any limits has none where it leaves them blank.
+    given = rows[["lower", "upper"]].notna().any(axis=1).groupby(rows["estimator"]).transform("any")
+    df = rows["df"].to_numpy()
+    reach = rows["se"] * np.where(np.isfinite(df), stdtrit(df, (1 + LEVEL) / 2), Z)
+    rows["lower"] = rows["lower"].where(given, rows["estimate"] - reach)
+    rows["upper"] = rows["upper"].where(given, rows["estimate"] + reach)
 
 
 def _number(rows: pd.DataFrame, table: PlainTable) -> None:

@@ -1,7 +1,7 @@
 """How a scenario or an estimator that was saved differs from the one that is asked for, in words."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from simtest.contracts.settings import merged
@@ -52,13 +52,13 @@ def _named(use: str | Mapping[str, str]) -> str:
 
 def _others(saved: Entry, asked: Entry) -> Iterator[str]:
     for key in sorted({*saved, *asked} - _NAMES - _WEIGHED_APART):
-        pair = [entry.get(key) for entry in (saved, asked)]
-        if key == "uncertain":  # whose order decides no draw
-            pair = [
-                {each["name"]: {**each["entry"], "whole": each["whole"]} for each in own or ()}
-                for own in pair
-            ]
-        yield from _values(pair[0], pair[1], key, strict=True)
+        old, new = (_by_name(e.get(key, ())) if key == "uncertain" else e.get(key) for e in (saved, asked))
+        yield from _values(old, new, key, strict=True)
+
+
+def _by_name(doubts: Iterable[Entry]) -> Entry:
+    """Their order decides no draw."""
+    return {d["name"]: d["entry"] | ({"whole": d["whole"]} if d["whole"] else {}) for d in doubts}
 
 
 def _values(saved: Any, asked: Any, key: str, strict: bool) -> Iterator[str]:

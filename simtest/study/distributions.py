@@ -5,7 +5,7 @@ from typing import Annotated, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 from scipy import special
 
 from simtest.contracts.settings import Settings, refusal
@@ -88,6 +88,13 @@ class Distribution(Settings):
     weights: list[Positive] | None = None
     within: list[Annotated[float, Field(strict=True, allow_inf_nan=True)]] | None = None
     relative: Annotated[bool, Field(strict=True)] = False
+
+    @field_validator("normal", "lognormal", "logitnormal", "gamma", "beta", mode="before")
+    @classmethod
+    def _named(cls, value: object) -> object:
+        if isinstance(value, list | int | float):
+            raise ValueError("must name its parameters, as in normal = { mean = 1.8, sd = 0.2 }")
+        return value
 
     @model_validator(mode="after")
     def _sound(self) -> Self:

@@ -1,3 +1,4 @@
+import pandas as pd
 import pytest
 
 from simtest import InputError
@@ -39,3 +40,16 @@ def test_a_mark_that_may_be_for_thousands_is_not_guessed(table, text):
 
 def test_names_that_look_alike_are_one(table):
     assert table("a,x|M\xe9 A,1|Me\u0301\xa0A,2").text("a") == ["M\xe9 A"] * 2
+
+
+def test_a_workbook_and_a_frames_named_index(tmp_path):
+    frame = pd.DataFrame({"replicate": [7, 3], "x": [1 / 3, None]})
+    frame.to_excel(tmp_path / "t.xlsx", index=False)
+    for source in (
+        tmp_path / "t.xlsx",
+        frame.set_index("replicate"),
+        frame.set_index("replicate", drop=False),
+    ):
+        read = read_plain_table(source)
+        assert read.text("replicate") == ["7", "3"]
+        assert read.numbers("x") == pytest.approx([1 / 3, float("nan")], nan_ok=True, rel=1e-14)

@@ -132,13 +132,15 @@ def test_sourced_files_are_each_estimators_own_and_travel_with_it(r_file, data, 
     assert simtest.fit(uses[1], data).get("Z").estimate == 3
 
 
-def test_without_r_the_message_says_what_to_do(monkeypatch, tmp_path):
+def test_without_r_the_message_says_what_to_do(monkeypatch, tmp_path, capsys):
     from simtest.rlang.process import R
 
     monkeypatch.setenv("PATH", str(tmp_path))
     monkeypatch.delenv("R_HOME", raising=False)
     with pytest.raises(simtest.InputError, match="R was not found; install it"):
         R()
+    new(tmp_path / "mine", language=Language.r)
+    assert "R was not found" in capsys.readouterr().out
 
 
 def test_accents_in_the_c_locale(r_file, data, monkeypatch):

@@ -167,3 +167,8 @@ def test_a_row_that_r_left_all_na_is_a_failed_fit(score):
     assert results["status"].to_numpy().ravel().tolist() == ["ok", "error", "not_converged"]
     with pytest.raises(simtest.InputError, match="line 3: status must be"):
         score("rep,est,converged|1,1,T|2,4,NA", 1)
+
+
+def test_a_method_without_limits_gets_them_beside_one_that_has_its_own(score):
+    results = score("rep,method,est,se,lower,upper|1,a,1,1,0,2|2,a,1,1,,|1,b,1,1,,|2,b,1,2,,", 1)
+    np.testing.assert_allclose(results["upper"][0], [[2, 2.959964], [np.nan, 4.919928]], rtol=1e-6)

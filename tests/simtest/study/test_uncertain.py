@@ -201,3 +201,8 @@ def test_draws_that_are_refused_only_together_are_found():
             f"'releases.lengths[1]' = {entry % 47}\n'releases.lengths[2]' = {{ normal = {{ mean = 62, sd = 6 }} }}",
             replicates=300,
         )
+
+
+def test_parameters_in_a_list_are_not_guessed():
+    with pytest.raises(simtest.InputError, match="gamma: must name its parameters, as in"):
+        read_uncertain({"M": {"gamma": [2, 0.1]}}, None, "")
