@@ -51,11 +51,15 @@ def chances_by_name(matrix: Floats, regions: list[str]) -> dict[str, dict[str, f
 
 @dataclass
 class Sketch:
-    """Settings by dotted key, each with its origin. `filed` is as in `Conditioned`."""
+    """Settings by dotted key, each with its origin. `filed` is as in `Conditioned`.
+
+    `refusal` starts the message if the model cannot take them.
+    """
 
     model: OperatingModel
     data: Observations
     _: KW_ONLY
+    refusal: str = ""
     values: dict[str, tuple[object, str]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     filed: dict[str, dict[str, object]] = field(default_factory=dict)
@@ -93,7 +97,7 @@ class Sketch:
 
     def settings(self, **changes: object) -> OceanSettings:
         values = {key: value for key, (value, _) in self.values.items()}
-        place = f"the {self.model.name} preset cannot take these data; try another --preset: "
+        place = self.refusal or f"the {self.model.name} preset cannot take these data; try another --preset: "
         return cast(OceanSettings, self.model.configure(values, changes, place=place))
 
     def simulate(self, settings: OceanSettings, replicate: int = 0) -> tuple[Observations, Truth]:

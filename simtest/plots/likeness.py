@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from simtest.plots.style import BLUE, INK, VERMILION, panels, styled, wrapped
+from simtest.plots.style import BLUE, INK, VERMILION, panels, styled, with_unit, wrapped
 from simtest.study.agreement import BIOMASS, CATCH, RETURNS, Agreement
 from simtest.study.likeness import LIBERTY, Likeness
 
@@ -29,12 +29,15 @@ def returns_by(rows: pd.DataFrame) -> Figure:
     if rows["highest"].max() > 30 * max(rows["real"].min(), 1):
         axes.set_yscale("symlog", linthresh=10, linscale=0.5)
     axes.set_ylim(0, 1.15 * max(rows["highest"].max(), rows["real"].max(), 1))
-    names = [wrapped(name.removesuffix(" months"), 16) for name in rows["class"]]
-    crowded = sum(map(len, names)) + 2 * len(names) > 95
+    # The unit goes to the axis's name.
+    unit = rows["class"].iloc[0].rpartition(" ")[2] if aspect == LIBERTY or aspect.endswith("release") else ""
+    names = [wrapped(name.removesuffix(f" {unit}").replace(" to ", "-"), 16) for name in rows["class"]]
+    if crowded := sum(map(len, names)) + 2 * len(names) > 95:
+        names = [wrapped(name, 8) for name in names]
     axes.set_xticks(x, names, rotation=60 * crowded, fontsize=7 if crowded or len(x) > 6 else 9)
     axes.set_xlim(-0.6, len(x) - 0.4)
     axes.set_ylabel("Returns")
-    axes.set_xlabel("Months at liberty" if aspect == LIBERTY else "" if crowded else aspect.capitalize())
+    axes.set_xlabel("" if crowded and max(map(len, names)) > 5 else with_unit(aspect.capitalize(), unit))
     _legend(axes)
     return figure
 

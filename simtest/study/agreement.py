@@ -49,7 +49,7 @@ def agreement(stock: AssessedStock, expected: Observations, truth: Truth) -> Agr
     parts = []
     for region, biomass in zip(stock.regions, stock.biomass.T, strict=True):
         prefix = f"{region}/" * (len(stock.regions) > 1)
-        model = [truth.get("biomass", prefix + period_label(month)) for month in months]
+        model = [truth.get("biomass", prefix + period_label(month)) for month in months.tolist()]
         yearly = pd.DataFrame({"assessment": biomass, "model": model}).groupby(years).mean()
         parts.append(yearly.assign(aspect=BIOMASS, region=region))
     landed = expected.catch_effort

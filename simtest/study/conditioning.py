@@ -42,7 +42,7 @@ def report_path(path: Path) -> Path:
 def study_files(path: Path, study: Study) -> tuple[str, dict[Path, pd.DataFrame]]:
     """The text to be saved at `path`, and the tables that it names."""
     filing = Filing(study.conditioned.filed, files_folder(path).name)
-    given = {}
+    given: dict[str, tuple[Any, str]] = {}
     for key, (value, origin) in study.conditioned.values.items():
         named = filing.named(key, value)
         given |= {pattern: (file, origin) for pattern, file in filing.starred.items() if pattern not in given}

@@ -20,6 +20,7 @@ from simtest.study.returns import (
 )
 
 LIBERTY, SPREAD = "time at liberty", "spread among groups"
+_NAMED = ("fleet", "region", "programme")
 _MOST_PERIODS, _SIZE_CLASSES = 16, 8
 _LEAST_RELEASED = 20  # for a group's share returned to mean something
 _QUARTILES = {"lower quartile of the": 0.25, "median": 0.5, "upper quartile of the": 0.75}
@@ -60,7 +61,8 @@ def likeness(
         # An assessment's fleet keeps to one region, which its .tag file does not give.
         own["region"] = own["region"].fillna(own["fleet"].map(due.groupby("fleet")["region"].first()))
     tallies: dict[str, Tally] = {}
-    columns, shares, skipped = [], [], []
+    columns: list[pd.Series] = []
+    shares, skipped = [], list[str]()
     for data in simulated:
         returns = returns_of(data, step, pooled)
         if not columns:
@@ -88,10 +90,8 @@ def likeness(
     # An assessment's real returns may be fractions of a fish.
     slack = np.where(table.index.get_level_values("aspect") == SPREAD, 1e-9, 0.5)
     table["outside"] = ~table["real"].between(table["lowest"] - slack, table["highest"] + slack)
-    table = table.reset_index()
-    table = table.iloc[table["aspect"].factorize()[0].argsort(stable=True)].reset_index(drop=True)
     ranked = pd.DataFrame([np.sort(each.to_numpy()) for each in shares])
-    return Likeness(table, ranked, len(columns) - 1, skipped)
+    return Likeness(_in_order(table.reset_index()), ranked, len(columns) - 1, skipped)
 
 
 def _tallies(own: pd.DataFrame, made: pd.DataFrame, step: int) -> tuple[dict[str, Tally], list[str]]:
@@ -99,7 +99,7 @@ def _tallies(own: pd.DataFrame, made: pd.DataFrame, step: int) -> tuple[dict[str
     tallies: dict[str, Tally] = {"all": lambda rows: pd.Series({"returns": rows["count"].sum()})}
     skipped = []
     size = "length_release_cm" if own["length_release_cm"].notna().any() else "age_release"
-    columns = {LIBERTY: "wait", "fleet": "fleet", "region": "region", "programme": "programme"}
+    columns = {LIBERTY: "wait"} | {name: name for name in _NAMED}
     for aspect, column in (columns | {f"{size.partition('_')[0]} at release": size}).items():
         known = own[column].dropna()
         if known.empty or (made[column].isna().all() and len(made)):
@@ -112,7 +112,7 @@ def _tallies(own: pd.DataFrame, made: pd.DataFrame, step: int) -> tuple[dict[str
         elif column == size:
             tallies[aspect] = _by_size(own, size)
         elif set(known) & set(made[column].dropna()):
-            tallies[aspect] = _by_label(own, column)
+            tallies[aspect] = _by_label(column)
         else:
             skipped.append(f"Returns by {aspect} are not compared: the model does not keep yours apart.")
             continue
@@ -123,14 +123,20 @@ def _tallies(own: pd.DataFrame, made: pd.DataFrame, step: int) -> tuple[dict[str
     return tallies, skipped
 
 
-def _by_label(own: pd.DataFrame, column: str) -> Tally:
-    def tally(rows: pd.DataFrame) -> pd.Series:
-        return rows.groupby(column)["count"].sum()
+def _by_label(column: str) -> Tally:
+    return lambda rows: rows.groupby(column)["count"].sum()
 
-    order = sorted(own[column].dropna().unique(), key=lambda name: (len(name.partition("+")[0]), name))
-    return lambda rows: (counts := tally(rows)).reindex(
-        list(dict.fromkeys([*order, *counts.index])), fill_value=0
-    )
+
+def _in_order(table: pd.DataFrame) -> pd.DataFrame:
+    """Aspects stay in their order. Classes that are names come in that of their numbers, or of the alphabet."""
+    named = table["aspect"].isin(_NAMED)
+    numbers = pd.to_numeric(table["class"].str.partition("+")[0], errors="coerce")
+    keys = [
+        table["class"].where(named, "").astype(object),
+        numbers.where(named).fillna(np.inf),
+        table["aspect"].factorize()[0],
+    ]
+    return table.iloc[np.lexsort(keys)].reset_index(drop=True)
 
 
 def _binned(column: str, edges: Iterable[float], names: list[str]) -> Tally:
@@ -166,7 +172,7 @@ def _by_size(own: pd.DataFrame, column: str) -> Tally:
     edges = np.unique(np.floor(edges) if unit == "cm" else edges)
     edges = edges[edges > own[column].min()]
     if not len(edges):
-        return _binned(column, [], ["all"])
+        return _binned(column, [], [f"{own[column].min():.3g}+ {unit}"])
     inner = [f"{low:.3g} to {high:.3g}" for low, high in pairwise(edges)]
     names = [f"under {edges[0]:.3g}", *inner, f"{edges[-1]:.3g}+"]
     return _binned(column, edges, [f"{name} {unit}" for name in names])

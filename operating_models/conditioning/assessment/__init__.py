@@ -21,7 +21,8 @@ _TOKEN = 1e-5  # of the whole catch
 
 
 def condition_on_assessment(model: OperatingModel, data: Observations, stock: AssessedStock) -> Conditioned:
-    sketch, lacking = Sketch(model, data), list(stock.lacking)
+    sketch = Sketch(model, data, refusal=f"{stock.path}: its stock cannot be simulated: ")
+    lacking = list(stock.lacking)
     stock = _without_idle_fleets(stock, data, lacking)
     groups = Groups(data, stock)
     set_span(sketch, stock, groups)

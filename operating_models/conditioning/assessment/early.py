@@ -94,7 +94,7 @@ def _followed(stock: AssessedStock, groups: Groups, choose: Choice) -> Floats:
     years, returns = stock.step / 12, np.zeros(groups.early.shape)
     other = (stock.M + stock.tags.shedding[:, None, None]) * years + 1e-12
     in_region, reporting = np.eye(len(stock.regions))[:, stock.region_of], _reporting(stock)
-    for wait in range(returns.shape[1]):
+    for wait in range(groups.mixing.max()):
         period = np.minimum(groups.period + wait, len(stock.numbers) - 1)
         F, movement = np.nan_to_num(stock.F[period]) * years, stock.movement[stock.seasons[period]]
         tags = moved(tags, movement) if stock.moves_first else tags

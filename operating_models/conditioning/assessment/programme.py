@@ -22,7 +22,10 @@ _STATED = (
 
 
 def set_releases(sketch: Sketch, stock: AssessedStock, groups: Groups, lacking: list[str]) -> None:
-    counts, kinds = np.maximum(whole_fish(groups.count), groups.count > 0), _set_tag_loss(sketch, stock)
+    counts, kinds = (
+        np.maximum(whole_fish(groups.count.astype(np.float64)), groups.count > 0),
+        _set_tag_loss(sketch, stock),
+    )
     own_rates = _set_reporting(sketch, stock, groups)
     sizes = groups.rows.groupby(["group", "length_cm"])["count"].sum() if groups.by_length else None
     plan = []
@@ -135,7 +138,7 @@ def _stated(sketch: Sketch, stock: AssessedStock, groups: Groups) -> pd.DataFram
     """Tag loss as fitted, and a growth curve even if no control file gave one."""
     stated = sketch.data.stated.reindex(columns=["name", "group", "value", "source"])
     values = {
-        name: np.average(each, weights=groups.count + 1e-9)
+        name: float(np.average(each, weights=groups.count + 1e-9))
         for name, each in (("retention", stock.tags.retention), ("shedding_rate", stock.tags.shedding))
     }
     if "Linf" not in set(stated["name"]):

@@ -21,7 +21,7 @@ _MATCHED = (
     "Overdispersion, matched to the real returns: each group's luck, for life and by period, and its schools"
 )
 _ROUNDS, _GROUPS_A_ROUND, _MOST_REPLICATES = 4, 500, 8
-_FIRST_SIZE, _LARGEST_SCHOOL, _FIRST_SIGMA, _MOST_SIGMA = 10, 1000, 0.5, 2.0
+_FIRST_SIZE, _LARGEST_SCHOOL, _FIRST_SIGMA, _MOST_SIGMA = 10.0, 1000, 0.5, 2.0
 _TOGETHER = 0.95  # schools last until this share of the returns of mixed tags has come
 
 

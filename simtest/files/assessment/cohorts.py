@@ -178,7 +178,7 @@ def _name_groups(found: Cohorts) -> None:
 
 def in_steps(years: pd.Series, season: int) -> pd.Series:
     """Whole time steps that cover these spans."""
-    return np.ceil(years * 12 / season - 1e-6).clip(lower=0)
+    return np.ceil(years * 12 / season - 1e-6).clip(lower=0) + 0.0
 
 
 def _numbered(labels: pd.Series, kind: str, given: Mapping[str, int] | None, found: Cohorts) -> pd.Series:

@@ -57,9 +57,9 @@ def read_stock(
             "and movement give. Its M or movement may change with time, which here they do not."
         )
     weighed = (stock.numbers @ stock.weight).sum(axis=1) / 1000
-    if (error := np.abs(weighed / np.maximum(stock.biomass.sum(axis=1), 1e-300) - 1).max()) > 2 * EXACT:
+    if (off := np.abs(weighed / np.maximum(stock.biomass.sum(axis=1), 1e-300) - 1).max()) > 2 * EXACT:
         stock.lacking.append(
-            f"Weight at age is the same in all periods, which puts biomass up to {error:.0%} off that of "
+            f"Weight at age is the same in all periods, which puts biomass up to {off:.0%} off that of "
             f"{stock.path.name}."
         )
     if stock.step not in _STEPS:

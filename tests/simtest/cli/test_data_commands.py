@@ -104,7 +104,9 @@ def test_convert_writes_an_assessments_file_by_quarter(command):
 
 @pytest.mark.parametrize("effort", ["false", "true"])
 def test_conditioning_on_attrition_gives_the_real_programme_and_the_fitted_F(effort, command, tmp_path):
-    command(f"condition attrition maunder2012-recent --set effort={effort} --set reporting=0.8 --out a.toml")
+    command(
+        f"condition attrition maunder2012-recent --set effort={effort} --set reporting=0.8 --out a.toml --replicates 2"
+    )
     real = simtest.read_data("maunder2012-recent")
     fit = simtest.fit("attrition", real, effort=effort, reporting=0.8)
     kept = tomllib.loads((tmp_path / "a.toml").read_text())["estimators"][0]["keep"]
@@ -130,7 +132,7 @@ def test_conditioning_on_attrition_gives_the_real_programme_and_the_fitted_F(eff
     ],
 )
 def test_conditioning_makes_other_estimates_true(estimator, name, quantities, command, tmp_path):
-    command(f"condition {estimator} {name} --out a.toml")
+    command(f"condition {estimator} {name} --out a.toml --replicates 2")
     fit, runs = simtest.fit(estimator, name), conditioned(tmp_path / "a.toml", 30)
     for target in quantities:
         assert runs[0][1].get(*target) == pytest.approx(fit.get(*target).estimate, rel=1e-3)
@@ -139,7 +141,7 @@ def test_conditioning_makes_other_estimates_true(estimator, name, quantities, co
 
 
 def test_the_conditioned_file_gives_origins_and_can_be_edited(command, tmp_path):
-    command("condition fabens joseph1969-growth --out a.toml")
+    command("condition fabens joseph1969-growth --out a.toml --replicates 2")
     assert "is there already" in command("condition fabens joseph1969-growth --out a.toml", status=2)
     text = (tmp_path / "a.toml").read_text()
     assert '# Fitted to your data\ngrowth.curve = "von_bertalanffy"\ngrowth.Linf' in text.replace(
@@ -156,7 +158,9 @@ def test_fitted_values_that_contradict_the_returns_are_kept_with_a_note(command,
         "def far(data):\n"
         "    return simtest.Fit([simtest.Estimate('F_median', 0.01), simtest.Estimate('M', -1.0)])\n"
     )
-    printed = " ".join(command("condition own.py:far maunder2012-recent --out studies/a.toml").split())
+    printed = " ".join(
+        command("condition own.py:far maunder2012-recent --out studies/a.toml --replicates 2").split()
+    )
     assert "do not describe your programme" in printed
     assert "fitted M, -1, is impossible" in printed
     truth = conditioned(tmp_path / "studies" / "a.toml")[0][1]

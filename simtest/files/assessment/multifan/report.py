@@ -19,11 +19,7 @@ class Report:
 
     def __init__(self, path: Path, encoding: str | None) -> None:
         self.path = path
-        *lines, unfinished = read_text(path, encoding, []).decode().split("\n")
-        if unfinished.strip():
-            raise InputError(
-                f"{path}, line {len(lines) + 1}: the file ends within a line; it may have been cut off"
-            )
+        lines = read_text(path, encoding, []).decode().split("\n")
         self._blocks: dict[str, list[tuple[int, str]]] = {}
         rows: list[tuple[int, str]] = []
         for number, line in enumerate(lines, 1):

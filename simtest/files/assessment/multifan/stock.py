@@ -62,7 +62,9 @@ def read_multifan_stock(files: list[Path], data: Observations, encoding: str | N
     F = fisheries.F()
     in_fish = ((F * exposed[:, fisheries.region_of]) @ fisheries.weight) / 1000
     # Whatever its step, the program counts time at liberty in quarters.
-    tags = stated_tags(data, list(data.fleets["fleet"]), _returns(report, data, files)[: None if step == 3 else 0])
+    tags = stated_tags(
+        data, list(data.fleets["fleet"]), _returns(report, data, files)[: None if step == 3 else 0]
+    )
     found = AssessedStock(
         rep,
         first,
@@ -168,23 +170,27 @@ def _fisheries(
     report: Report, data: Observations, exposed: Floats, total: Floats, weight: Floats, per_year: int
 ) -> Fisheries:
     (periods, regions, classes), count = total.shape, len(data.fleets)
-    region_of = report.array("region for each fishery", count).astype(np.intp) - 1
+    region_of = report.array("region for each fishery", count).clip(max=10**4).astype(np.intp) - 1
     if not ((region_of >= 0) & (region_of < regions)).all():
         raise report.fault("region for each fishery", f"must hold numbers from 1 to {regions}")
-    sizes = report.array("number of realizations", count).astype(int).tolist()
+    sizes = report.array("number of realizations", count).clip(max=10**7).astype(int).tolist()
     times, catches = (
         report.ragged(each, sizes) for each in ("time of each realization", "predicted catch by")
     )
     catch = np.zeros((periods, count))
     for fishery, (time, amount) in enumerate(zip(times, catches, strict=True)):
-        period = np.floor((time - report.whole("year 1", 2200)) * per_year + 1e-3).astype(int)
+        period = (
+            np.floor((time - report.whole("year 1", 2200)) * per_year + 1e-3).clip(max=periods).astype(int)
+        )
         if ((period < 0) | (period >= periods)).any():
             raise report.fault("time of each realization", f"has times outside the {periods} periods")
         np.add.at(catch[:, fishery], period, amount)
     rows = np.ones(count, dtype=int)
     for heading in filter(report.find, ("fishery selectivity seasons", "fishery selectivity time-blocks")):
-        rows *= np.maximum(report.array(heading, count).astype(int), 1)
-    curves = np.split(report.array("selectivity by age class", rows.sum(), classes), np.cumsum(rows)[:-1])
+        rows *= report.array(heading, count).clip(1, 10**4).astype(int)
+    curves = np.split(
+        report.array("selectivity by age class", int(rows.sum()), classes), np.cumsum(rows)[:-1]
+    )
     counted = data.catch_effort.reindex(columns=["fleet", "catch_fish"]).dropna()["fleet"]
     weighed = ~data.fleets["fleet"].isin(counted).to_numpy()
     fisheries = Fisheries(exposed, total, region_of, catch, curves, weight, weighed)

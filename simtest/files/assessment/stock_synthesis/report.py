@@ -13,13 +13,16 @@ from simtest.files.text import read_text
 
 _OLDER_NAMES = {"Gender": "Sex", "Year": "Yr", "age": "int_Age", "Gpattern": "GP"}
 _TEXT = {"Era", "Beg/Mid", "Type"}
+_WIDE_ROW = 8
 _END_OF_ROWS = re.compile(r"\n(?![ \t]*\d)")
 
 
 class Report:
     def __init__(self, path: Path, encoding: str | None) -> None:
         self.path, self._text = path, read_text(path, encoding, []).decode()
-        if self._text.rpartition("\n")[2].strip():
+        # Nothing marks the report's end, but a cut leaves a short row with no line end.
+        above, last = (len(line.split()) for line in ["", *self._text.rsplit("\n", 2)][-2:])
+        if 0 < last < above and above > _WIDE_ROW:
             raise self._fault(len(self._text), "the file ends within a line; it may have been cut off")
 
     def table(self, name: str, *columns: str, ragged: bool = False) -> pd.DataFrame:

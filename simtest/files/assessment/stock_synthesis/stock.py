@@ -1,10 +1,5 @@
-"""The stock of a Stock Synthesis model, from its Report.sso.
+"""The stock of a Stock Synthesis model, from its Report.sso."""
 
-The program keeps fish apart by morph: a sex, growth pattern, platoon and time of settlement. It counts ages in
-years. Here the morphs are joined, by their numbers, into classes of one season since settlement.
-"""
-
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -18,40 +13,18 @@ from simtest.files.assessment.stock import AssessedStock, AssessedTags, stated_t
 from simtest.files.assessment.stock_synthesis.clock import Clock
 from simtest.files.assessment.stock_synthesis.fishing import Model, read_model
 from simtest.files.assessment.stock_synthesis.folder import choose_files
+from simtest.files.assessment.stock_synthesis.morphs import (
+    ELSEWHERE,
+    Morphs,
+    check_model,
+    period_of,
+    periods_in,
+    read_biology,
+    read_morphs,
+)
 from simtest.files.assessment.stock_synthesis.report import Report, at_age, choose_report
 from simtest.files.assessment.stock_synthesis.tags import read_tags
 from simtest.files.assessment.stream import Floats, opened
-
-_ELSEWHERE = "they belong to different assessments or runs, or one is damaged"
-_BIOLOGY = ("Len_Beg", "Seas", "Morph", "int_Age", "M", "SD_Beg", "Wt_Beg", "Wt_Mid", "Len_Mat", "Age_Mat")
-
-
-@dataclass
-class _Morphs:
-    """`numbers` is [period, area, morph, age], and `classes` [season, morph, age], with -1 before settlement."""
-
-    table: pd.DataFrame
-    numbers: Floats
-    classes: NDArray[np.intp]
-
-    def __post_init__(self) -> None:
-        self.seasons = np.arange(len(self.numbers)) % len(self.classes)
-        # [season, morph, age, class]
-        self.member = (self.classes[..., None] == np.arange(self.classes.max() + 1)).astype(float)
-        self._usual = self.numbers.sum(axis=1).reshape(-1, *self.classes.shape).sum(axis=0)
-
-    def summed(self, values: Floats) -> Floats:
-        """From [period, any, morph, age] to [period, any, class]."""
-        by_season = values.reshape(-1, len(self.classes), values.shape[1], self.classes[0].size)
-        member = self.member.reshape(len(self.classes), self.classes[0].size, -1)
-        return (by_season @ member).reshape(*values.shape[:2], -1)
-
-    def mean(self, values: Floats, among: Floats | float = 1.0) -> Floats:
-        """From [season, morph, age] to [class]. A class that never has fish takes after those beside it."""
-        weight = np.einsum("sma,smak->k", self._usual * among, self.member)
-        total = np.einsum("sma,smak->k", self._usual * among * values, self.member)
-        known = np.flatnonzero(weight)
-        return np.interp(np.arange(len(weight)), known, total[known] / weight[known])
 
 
 def read_stock_synthesis_stock(
@@ -67,9 +40,9 @@ def read_stock_synthesis_stock(
         raise InputError(f"{stream.path}: its {seasons} seasons give no time step of whole months")
     fishing = np.flatnonzero(model.fleets["role"] != "index")
     series = report.table("TIME_SERIES", "Bio_all", "Area", "Yr", "Seas", "Era")
-    _check_model(report, series, model, stream.path)
-    morphs = _morphs(report, model, stream.path)
-    biology = _biology(report, morphs, fishing)
+    check_model(report, series, model, stream.path)
+    morphs = read_morphs(report, model, stream.path)
+    biology = read_biology(report, morphs, fishing)
     # The report's rates are per year of twelve months, though a model may call a quarter such a year.
     per_year = sum(model.span.seasons) / clock.months
     region_of = model.fleets["area"].to_numpy(dtype=np.intp)[fishing] - 1
@@ -87,7 +60,7 @@ def read_stock_synthesis_stock(
         int(clock.first_month(model.span.first_year)),
         step,
         stream.labels("region", np.arange(1.0, model.areas + 1)),
-        stream.labels("fleet", fishing + 1.0),
+        stream.labels("fleet", (fishing + 1).astype(np.float64)),
         region_of,
         numbers * 1000,
         F,
@@ -109,51 +82,25 @@ def read_stock_synthesis_stock(
     )
 
 
-def _period(table: pd.DataFrame, model: Model) -> NDArray[np.intp]:
-    years = table["Yr"].to_numpy(dtype=np.intp) - model.span.first_year
-    return years * len(model.span.seasons) + table["Seas"].to_numpy(dtype=np.intp) - 1
-
-
-def _periods(model: Model) -> int:
-    return (model.span.last_year - model.span.first_year + 1) * len(model.span.seasons)
-
-
 def _by_period(series: pd.DataFrame, model: Model, columns: list[str]) -> Floats:
     """[period, area, column]. The report has a dash for a fleet of another area."""
-    values = np.zeros((_periods(model), model.areas, len(columns)))
+    values = np.zeros((periods_in(model), model.areas, len(columns)))
     numbers = series.reindex(columns=columns).apply(pd.to_numeric, errors="coerce").fillna(0.0)
-    values[_period(series, model), series["Area"].to_numpy(dtype=np.intp) - 1] = numbers
+    values[period_of(series, model), series["Area"].to_numpy(dtype=np.intp) - 1] = numbers
     return values
-
-
-def _check_model(report: Report, table: pd.DataFrame, model: Model, data: Path) -> None:
-    """The table must have the data file's years, seasons and areas."""
-    span = model.span
-    for what, column, low, high in (
-        ("years", "Yr", span.first_year, span.last_year),
-        ("seasons", "Seas", 1, len(span.seasons)),
-        ("areas", "Area", 1, model.areas),
-    ):
-        if set(own := table[column]) != set(range(low, high + 1)):
-            raise InputError(
-                f"{report.path}: has {own.nunique()} {what}, from {own.min():g} to {own.max():g}, but "
-                f"{data.name} has those from {low} to {high}; {_ELSEWHERE}"
-            )
-    if len(table.drop_duplicates(["Yr", "Seas", "Area"])) < _periods(model) * model.areas:
-        raise InputError(f"{report.path}, line {table.index[0]}: rows are missing from this table")
 
 
 def _check_catch(report: Report, series: pd.DataFrame, model: Model, data: Path) -> None:
     fleets = np.flatnonzero(model.fleets["role"] == "catch")
     for number in fleets + 1:
         if f"dead(B):_{number}" not in series:
-            raise InputError(f"{report.path}: lacks fleet {number} of {data.name}; {_ELSEWHERE}")
+            raise InputError(f"{report.path}: lacks fleet {number} of {data.name}; {ELSEWHERE}")
         own = _by_period(series, model, [f"obs_cat:_{number}"]).sum()
         given = model.records["catch"][model.records["number"] == number].sum()
         if f"obs_cat:_{number}" in series and abs(own - given) > 0.02 * max(own, given) + 1:
             raise InputError(
                 f"{report.path}: fleet {number} has a catch of {own:,.0f}, but {given:,.0f} in {data.name}; "
-                + _ELSEWHERE
+                + ELSEWHERE
             )
 
 
@@ -172,7 +119,7 @@ def _tags(report: Report, data: Observations, fleets: NDArray[np.intp], per_year
     if len(groups) != len(released) or not np.allclose(groups["Nrelease"], released, rtol=1e-3):
         raise InputError(
             f"{report.path}: has {groups['Nrelease'].sum():,.0f} tags in {len(groups)} groups, which are not the "
-            f"{released.sum():,.0f} in {len(released)} of {data.place('releases')}; {_ELSEWHERE}"
+            f"{released.sum():,.0f} in {len(released)} of {data.place('releases')}; {ELSEWHERE}"
         )
     rates = report.table("Reporting_Rates_by_Fishery", "Init_Reporting", "Fleet").set_index("Fleet")
     # Returns in the mixing period are not predicted, and the last period pools all later ones.
@@ -185,51 +132,10 @@ def _tags(report: Report, data: Observations, fleets: NDArray[np.intp], per_year
     )
 
 
-def _morphs(report: Report, model: Model, data: Path) -> _Morphs:
-    table = report.table(
-        "NUMBERS_AT_AGE", "Beg/Mid", "Area", "Bio_Pattern", "Sex", "Morph", "Yr", "Seas", "Era"
-    )
-    table = table[table["Beg/Mid"] == "B"]
-    _check_model(report, table, model, data)
-    if (ages := at_age(table).shape[1]) != model.oldest + 1:
-        raise InputError(
-            f"{report.path}: has ages to {ages - 1}, but {data.name} to {model.oldest}; {_ELSEWHERE}"
-        )
-    morphs, seasons = table.groupby("Morph")[["Bio_Pattern", "Sex"]].first(), len(model.span.seasons)
-    numbers = np.zeros((_periods(model), model.areas, len(morphs), ages))
-    where = (
-        _period(table, model),
-        table["Area"].to_numpy(dtype=np.intp) - 1,
-        morphs.index.get_indexer(table["Morph"]),
-    )
-    numbers[where] = at_age(table).clip(min=0)
-    held = numbers.reshape(-1, seasons, model.areas, len(morphs), ages).any(axis=(0, 2))
-    lived = np.broadcast_to(np.arange(ages) * seasons + np.arange(seasons)[:, None, None], held.shape)
-    settled = np.where(held, lived, lived.max()).min(axis=(0, 2))
-    last = max(model.oldest * seasons - settled[held.any(axis=(0, 2))].max(initial=0), 1)
-    return _Morphs(morphs, numbers, (lived - settled[:, None]).clip(-1, last))
-
-
-def _biology(report: Report, morphs: _Morphs, fishing: NDArray[np.intp]) -> dict[str, Floats]:
-    """Each column as [season, morph, age]. A fleet's fish have the mid-season weight where it takes none."""
-    table = report.table("Biology_at_age_in_endyr", *_BIOLOGY)
-    seasons, _, ages = morphs.classes.shape
-    cells = pd.MultiIndex.from_product([range(1, seasons + 1), morphs.table.index, range(ages)])
-    table = table.drop_duplicates(keys := ["Seas", "Morph", "int_Age"]).set_index(keys).reindex(cells)
-    if table["M"][(morphs.classes >= 0).ravel()].isna().any():
-        raise InputError(f"{report.path}: Biology_at_age_in_endyr lacks some of the ages in NUMBERS_AT_AGE")
-    weights = table.reindex(columns=[f"SelWt:_{n + 1}" for n in fishing]).apply(
-        pd.to_numeric, errors="coerce"
-    )
-    weights = weights.where(weights > 0, table["Wt_Mid"], axis=0)
-    columns = {**{name: table[name] for name in _BIOLOGY if name in table}, **dict(weights.items())}
-    return {name: each.fillna(0.0).to_numpy().reshape(morphs.classes.shape) for name, each in columns.items()}
-
-
 def _F(
     report: Report,
     model: Model,
-    morphs: _Morphs,
+    morphs: Morphs,
     fishing: NDArray[np.intp],
     area: NDArray[np.intp],
     M: Floats,
@@ -241,7 +147,7 @@ def _F(
         pd.Index(fishing + 1).get_indexer(table["Fleet"]),
         morphs.table.index.get_indexer(table["Morph"]),
     )
-    period, values = _period(table, model), at_age(table)
+    period, values = period_of(table, model), at_age(table)
     used = (fleet >= 0) & (morph >= 0) & (period >= 0) & (period < len(morphs.numbers))
     if values.shape[1] != morphs.numbers.shape[3] or not used.any():
         raise InputError(f"{report.path}: CATCH_AT_AGE does not have the ages and years of NUMBERS_AT_AGE")
@@ -259,12 +165,12 @@ def _F(
     return caught / np.where(exposed > 0, exposed, np.nan)
 
 
-def _movement(report: Report, model: Model, morphs: _Morphs, clock: Clock) -> Floats:
+def _movement(report: Report, model: Model, morphs: Morphs, clock: Clock) -> Floats:
     seasons, count, ages = morphs.classes.shape
     moves = np.zeros((model.areas, model.areas, seasons, count, ages))
     if model.areas > 1 and report.has(r"Source_area Dest_area.*\n\s*\d"):
         table = report.table("MOVEMENT", "Source_area", "Dest_area", "Seas", "GP")
-        keys = table[["Source_area", "Dest_area", "Seas", "GP"]].to_numpy(dtype=np.intp) - 1
+        keys = table[["Source_area", "Dest_area", "Seas", "GP"]].clip(0, 10**4).to_numpy(dtype=np.intp) - 1
         if (keys < 0).any() or (keys[:, :3] >= moves.shape[:3]).any() or at_age(table).shape[1] != ages:
             raise InputError(
                 f"{report.path}, line {table.index[0]}: MOVEMENT has other areas, seasons or ages"
@@ -286,7 +192,7 @@ def _movement(report: Report, model: Model, morphs: _Morphs, clock: Clock) -> Fl
 def _lacking(
     report: Report,
     model: Model,
-    morphs: _Morphs,
+    morphs: Morphs,
     series: pd.DataFrame,
     biology: dict[str, Floats],
     fishing: NDArray[np.intp],

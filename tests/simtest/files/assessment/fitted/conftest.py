@@ -27,7 +27,16 @@ def _older(fish):
     return np.concatenate([0 * fish[..., :1], fish[..., :-2], fish[..., -2:].sum(-1, keepdims=True)], axis=-1)
 
 
-def _multifan(folder, per_year=4, regions=2, reported_after_moving=False, block=False, luck=0.0, as_reported=0, fish=2000):
+def _multifan(
+    folder,
+    per_year=4,
+    regions=2,
+    reported_after_moving=False,
+    block=False,
+    luck=0.0,
+    as_reported=0,
+    fish=2000,
+):
     """Three fisheries, of which the last counts its catch in fish, and a group of tags in each of 12 periods."""
     rng, periods, ages, groups = np.random.default_rng(1), 24, 6, 12
     length = 80 - 50 * np.exp(-0.4 * np.arange(ages))

@@ -41,13 +41,51 @@ def assert_same_stock(known, step, rel):
     return data
 
 
+def assert_written_back_and_changed(command, folder):
+    assert "--overwrite" in command("condition", "--assessment", folder, *QUICK)[1]
+
+    data, _ = simtest.simulate("study.toml")
+    simtest.write_data(data, "sim")
+    real = simtest.read_data(folder)
+    for name, flags in (("plain.tag", ()), ("like.tag", ("--like", folder))):
+        assert command("convert", "sim", name, *flags)[0] == 0
+        back = simtest.read_data(name)
+        columns = ["group", "date", "region", "length_cm", "count", "programme"]
+        assert back.releases[columns].equals(real.releases[columns])
+        assert not any("simtest: group " in line for line in Path(name).read_text().splitlines())
+        mine, written = (
+            each.recaptures.groupby(["group", "fleet", "date"])["count"].sum() for each in (data, back)
+        )
+        assert written.to_dict() == mine.to_dict()
+    assert Path("like.tag").read_text().splitlines()[1].split() == ["12", "44", "3", "2"]
+
+    with pytest.raises(simtest.InputError, match=r"a\.tag has no group .* leave out --like"):
+        simtest.write_data(
+            simtest.simulate("skipjack", {"regions.only": ["1", "2"]})[0], "x.tag", like=folder
+        )
+    with pytest.raises(simtest.InputError, match="holds the assessment's real tags"):
+        simtest.write_data(data, folder / "a.tag", like=folder, overwrite=True)
+
+    # Values can be changed, and the years carried on.
+    changes = {"expected": True, "study.follow_up": 20, "fleets.2.scale": 0.0}
+    later = simtest.simulate("study.toml", changes)[0]
+    assert later.end > real.end
+    assert set(later.recaptures.query("count > 0")["fleet"]) == {"1", "3"}
+
+
 def case(options, slow=True):
     return pytest.param(options, id=str(options), marks=[pytest.mark.slow] * slow)
 
 
 @pytest.mark.parametrize(
     "options",
-    [case({"block": True}, slow=False), case({"regions": 1}), case({"as_reported": 1}), case({"per_year": 1}), case({"per_year": 12})],
+    [
+        case({"block": True}, slow=False),
+        case({"regions": 1}),
+        case({"as_reported": 1}),
+        case({"per_year": 1}),
+        case({"per_year": 2}),
+    ],
 )
 def test_the_study_has_a_multifan_models_stock_and_returns(made, command, options):
     known, step = made("multifan", **options), 12 // options.get("per_year", 4)
@@ -61,6 +99,8 @@ def test_the_study_has_a_multifan_models_stock_and_returns(made, command, option
     assert len(text.splitlines()) < 120
     assert tomllib.loads(text)["estimators"][0]["use"] == "structured-attrition"
     assert "Returns by time at liberty" in Path("study-report.html").read_text()
+    if "block" in options:
+        assert_written_back_and_changed(command, known.folder)
 
 
 @pytest.mark.parametrize(
@@ -90,41 +130,13 @@ def test_the_study_has_a_synthesis_models_stock_and_its_tags_go_back(made, comma
     assert written.to_dict() == mine.to_dict()
 
 
-def test_groups_that_differ_are_matched_and_written_back_in_order(made, command):
+@pytest.mark.slow
+def test_groups_that_differ_are_matched(made, command):
     folder = made("multifan", luck=0.5).folder
     assert command("condition", "--assessment", folder, *QUICK)[0] == 0
     model = tomllib.loads(Path("study.toml").read_text())["operating_model"]
     assert model["mixing"]["lasting_sigma"] == pytest.approx(0.5, abs=0.2)
     assert (model["mixing"]["step_sigma"] < 0.15, model["schools"]["size"] < 3) == (True, True)
-    assert "--overwrite" in command("condition", "--assessment", folder, *QUICK)[1]
-
-    data, _ = simtest.simulate("study.toml")
-    simtest.write_data(data, "sim")
-    real = simtest.read_data(folder)
-    for name, flags in (("plain.tag", ()), ("like.tag", ("--like", folder))):
-        assert command("convert", "sim", name, *flags)[0] == 0
-        back = simtest.read_data(name)
-        columns = ["group", "date", "region", "length_cm", "count", "programme"]
-        assert back.releases[columns].equals(real.releases[columns])
-        assert not any("simtest: group " in line for line in Path(name).read_text().splitlines())
-        mine, written = (
-            each.recaptures.groupby(["group", "fleet", "date"])["count"].sum() for each in (data, back)
-        )
-        assert written.to_dict() == mine.to_dict()
-    assert Path("like.tag").read_text().splitlines()[1].split() == ["12", "44", "3", "2"]
-
-    with pytest.raises(simtest.InputError, match=r"a\.tag has no group .* leave out --like"):
-        simtest.write_data(
-            simtest.simulate("skipjack", {"regions.only": ["1", "2"]})[0], "x.tag", like=folder
-        )
-    with pytest.raises(simtest.InputError, match="holds the assessment's real tags"):
-        simtest.write_data(data, folder / "a.tag", like=folder, overwrite=True)
-
-    # Values can be changed, and the years carried on.
-    changes = {"expected": True, "study.follow_up": 6, "fleets.2.scale": 0.0}
-    later = simtest.simulate("study.toml", changes)[0]
-    assert later.end > real.end
-    assert set(later.recaptures.query("count > 0")["fleet"]) == {"1", "3"}
 
 
 @pytest.mark.parametrize(
