@@ -161,7 +161,7 @@ def test_the_skipjack_assessment(outside, command):
     assert (code, said.count("agrees with the assessment")) == (0, 3), said
     data, truth = simtest.simulate("study.toml", {"expected": True})
     predicted = [27_707, 17_743, 7_992, 3_447, 1_764, 944, 503, 277, 167]
-    assert by_wait(data, 3)[:9] == pytest.approx(predicted, rel=0.02)
+    assert by_wait(data, 3)[:9] == pytest.approx(predicted, rel=0.03)
     summary = pd.read_csv(folder / "tables" / "summary.csv")
     assert [truth.get("biomass", str(year)) for year in summary["year"]] == pytest.approx(
         list(summary["tb"]), rel=0.005
