@@ -1,5 +1,6 @@
 """The chosen plan as an experiment, in a folder that stands alone."""
 
+import codecs
 from collections.abc import Mapping
 from functools import reduce
 from pathlib import Path
@@ -14,6 +15,7 @@ from simtest.planning.assumptions import analysis_for
 from simtest.planning.judge import Judge
 from simtest.planning.plans import Plan
 from simtest.registry import Reference, UserCode, find_operating_model
+from simtest.rlang.sources import copies, is_R
 from simtest.study.experiment import Scenario
 from simtest.study.paths import numbers_at, overlap, path_of, within
 from simtest.study.resolved import plain
@@ -89,14 +91,22 @@ def _uncertain(scenario: Scenario, seed: int) -> dict[str, Mapping[str, Any]]:
     return found
 
 
+def _lines(contents: bytes) -> list[bytes]:
+    return contents.removeprefix(codecs.BOM_UTF8).splitlines()
+
+
 def _named(use: Reference, folder: Path) -> str:
     """A user's file is copied beside the experiment, with the modules that it imports."""
     if isinstance(use, UserCode):
-        for name, text in ((Path(use.path).name, use.text), *use.beside):
+        beside = copies(use.beside) if is_R(use.path) else {name: text.encode() for name, text in use.beside}
+        if len(beside) < len(use.beside) or any(".." in Path(name).parts for name in beside):
+            return f"{Path(use.path).resolve()}:{use.function}"  # its files cannot all lie in this folder
+        for name, contents in {Path(use.path).name: use.text.encode(), **beside}.items():
             if not (copy := folder / name).exists():
+                copy.parent.mkdir(parents=True, exist_ok=True)
                 with replacing(copy) as scratch:
-                    scratch.write_text(text, encoding="utf-8")
-            elif copy.read_text(encoding="utf-8-sig") != text:
+                    scratch.write_bytes(contents)
+            elif _lines(copy.read_bytes()) != _lines(contents):
                 raise InputError(f"{copy}: is there already, and differs from the one in use; move it away")
         return f"{Path(use.path).name}:{use.function}"
     if isinstance(use, str):

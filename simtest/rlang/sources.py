@@ -83,15 +83,24 @@ def working_folder(path: Path, files: Files) -> Path:
     with suppress(OSError):
         if path.is_file() and all(_contents(path.parent / name) == contents for name, contents in files):
             return path.parent.resolve()
-    carried = {name: text for name, text in files if not (Path(name).anchor or text.startswith(_DIGEST))}
+    carried = copies(files)
     # Deep enough for "../" to stay within the copy, which is this process's own, since R may compile in it.
     depth = max((Path(name).parts.count("..") for name in carried), default=0)
     folder = scratch_folder().joinpath(*["in"] * depth)
     folder.mkdir(parents=True, exist_ok=True)
     for name, contents in carried.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        (folder / name).write_bytes(contents.encode("latin-1"))
+        (folder / name).write_bytes(contents)
     return folder
+
+
+def copies(files: Files) -> dict[str, bytes]:
+    """The bytes of those that can be laid beside a copy of the R file."""
+    return {
+        name: text.encode("latin-1")
+        for name, text in files
+        if not (Path(name).anchor or text.startswith(_DIGEST))
+    }
 
 
 def _texts(code: str) -> list[str]:
