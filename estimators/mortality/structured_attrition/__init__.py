@@ -29,13 +29,14 @@ def structured_attrition(data: Observations, settings: StructuredAttritionSettin
     selectivity at size times its catch over a biomass that walks at random; or times its effort; or times a
     free value for each period. Log selectivity and log M are splines in log size, which bend as much as the
     data show. Returns follow Baranov's equation times the reporting rate of the fleet and programme, which is
-    known or has a prior. The estimates are the mode of the likelihood times the priors, and intervals come
+    known or has a prior. Returns in the mixing period are taken off the tags at large, or are fitted with an
+    availability of their own. The estimates are the mode of the likelihood times the priors, and intervals come
     from its expected information, widened for overdispersion.
 
     Assumptions: after the mixing period, tags meet the F of untagged fish of their size and region; growth is
     known, and fish of one length are of one age; selectivity, M, movement and reporting do not change over the
-    years; fleets that share a selectivity meet the same mix of sizes in every region. F and biomass rest on the
-    reporting rates, and M on the tag loss. M includes fish that leave the regions.
+    years; every region holds the same mix of sizes. F and biomass rest on the reporting rates, and M on the tag
+    loss. M includes fish that leave the regions.
 
     It is the tag model of Hampton, J. and Fournier, D.A. 2001, Marine and Freshwater Research 52: 937-963,
     without the rest of the assessment.

@@ -1,9 +1,10 @@
 """Lay out the parameters with their priors, and the arrays that tie them to the cohorts."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
+from scipy.linalg import helmert
 
 from simtest import InputError, NoData
 from simtest.toolkit import Floats, Integers, Mask, Notes, TagTable, movement_steps, ratio
@@ -279,8 +280,14 @@ def _add_walk(design: Design, table: TagTable, layout: Layout, s: StructuredAttr
     design.add("walk", np.zeros((len(knots), len(regions))), VAGUE if layout.follows == "period" else None)
     if layout.follows == "catch" and len(knots):
         steps = np.diff(np.eye(len(knots)), axis=0) / np.sqrt(np.diff(knots))[:, None]
-        walk = Prior("walk", np.kron(steps, regions), 0.3, "biomass_sigma")
+        design.priors.append(Prior("walk", np.kron(np.full((1, len(knots)), 1 / len(knots)), regions), 0.1))
+        if s.biomass_sigma is not None:
+            design.priors.append(Prior("walk", np.kron(steps, regions), s.biomass_sigma))
+            return
+        # Regions share their good and bad years. Few tags would often put the SD of that walk at 0, and so take
+        # the biomass to be known in years without returns.
+        shared, apart = regions.mean(axis=0, keepdims=True), helmert(len(regions))
         design.priors += [
-            walk if s.biomass_sigma is None else replace(walk, sd=s.biomass_sigma, name=""),
-            Prior("walk", np.kron(np.full((1, len(knots)), 1 / len(knots)), regions), 0.1),
+            Prior("walk", np.kron(steps, shared), 0.3, "biomass_sigma", weight=2),
+            Prior("walk", np.kron(steps, apart), 0.3, "regional_biomass_sigma"),
         ]

@@ -17,6 +17,7 @@ class Prior:
     """`contrasts @ (parameter - start)` is normal about 0.
 
     Where it has a `name`, the SD is estimated, up to `most`; for one contrast, up to `most_below` if it is negative.
+    `sd` then counts as `weight` contrasts more.
     """
 
     parameter: str
@@ -25,6 +26,7 @@ class Prior:
     name: str = ""
     most: float = 3.0
     most_below: float | None = None
+    weight: float = 0.0
 
 
 class Penalty:
@@ -69,8 +71,9 @@ class Penalty:
                     most = prior.most
                     if prior.most_below and prior.contrasts[0] @ mode[self._places[k]] < 0:
                         most = prior.most_below
-                    proposed[k] = min(max(math.sqrt(max(squares[k], 0) / used), LEAST_SD), most)
-                    gain += used * math.log(proposed[k] / self.sd[k]) ** 2
+                    variance = (max(squares[k], 0) + prior.weight * prior.sd**2) / (used + prior.weight)
+                    proposed[k] = min(max(math.sqrt(variance), LEAST_SD), most)
+                    gain += (used + prior.weight) * math.log(proposed[k] / self.sd[k]) ** 2
             if gain < NO_GAIN:
                 break
             self.sd = proposed
