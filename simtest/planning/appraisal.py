@@ -1,6 +1,6 @@
 """Score the search's plan on fresh seeds, since the best of many noisy scores flatters, and settle the advice."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -85,9 +85,18 @@ def settle(judge: Judge, space: Space, found: Found) -> Verdict:
     problem = judge.problem
     shapes = {SEARCHED: found.ranked[0], **found.rules}
     plans = {name: plan for name, shape in shapes.items() if (plan := space.plan(shape))} | problem.own_plans
-    distinct = {plan.key: plan for plan in plans.values()}
-    stage = judge.stage("fresh seeds", list(distinct.values()))
-    by_key = dict(zip(distinct, judge.samples(stage, fewer(problem)), strict=True))
+    # The rivals are kept apart, so that a search which resumes with another winner has them still.
+    rivals = {plan.key: plan for name, plan in plans.items() if name != SEARCHED}
+    stage = judge.stage("fresh seeds", list(rivals.values()))
+    where = {key: (stage, position) for position, key in enumerate(rivals)}
+    where.setdefault(plans[SEARCHED].key, (judge.stage("fresh seeds", [plans[SEARCHED]], stage), 0))
+
+    def samples(keys: Sequence[object], replicates: int) -> Iterator[tuple[object, Sample]]:
+        for own in (stage, *(own for own, _ in where.values() if own is not stage)):
+            chosen = {key: position for key, (held, position) in where.items() if held is own and key in keys}
+            yield from zip(chosen, judge.samples(own, replicates, list(chosen.values())), strict=True)
+
+    by_key = dict(samples(list(where), fewer(problem)))
     scores = {key: judge.score(sample) for key, sample in by_key.items()}
     open_to = [name for name, plan in plans.items() if _affordable(space, plan)]
     rules = [name for name in open_to if name not in (SEARCHED, ONE_SITE)]
@@ -96,8 +105,7 @@ def settle(judge: Judge, space: Space, found: Found) -> Verdict:
     going = [
         key for key, own in scores.items() if not _leads(leader, own, HOPELESS) or key == plans[SEARCHED].key
     ]
-    positions = [list(distinct).index(key) for key in going]
-    by_key |= zip(going, judge.samples(stage, problem.file.replicates, positions), strict=True)
+    by_key |= samples(going, problem.file.replicates)
     finalists = {name: judge.score(by_key[plans[name].key]) for name in open_to if plans[name].key in going}
     source, rule = _advice(finalists, [name for name in rules if name in finalists], problem.file.aim.rmse)
 

@@ -197,6 +197,12 @@ def _doubts(problem: Problem, review: Review) -> Iterator[str]:
 
 def _near_best(problem: Problem, review: Review) -> Iterator[str]:
     near, least_alike, topics = review.agreement
+    better = (own for own in near if own.score.beats(own.base) and own.score.gain(own.base)[0] >= NOTABLE)
+    if best := max(better, key=lambda own: own.score.gain(own.base)[0], default=None):
+        yield (
+            f"On {best.replicates} replicates, {best.name!r} has {versus(best.score, best.base, problem.file)} than "
+            "the chosen plan. It is one of many tried, so that may be luck: enter it under [[plans]] to find out."
+        )
     agreed, free = ([topic for topic in topics if topic.kind == kind] for kind in ("agreed", "free"))
     if agreed:
         yield f"All near-best plans agree on: {'; '.join(f'{own.name.lower()} ({own.values})' for own in agreed)}."

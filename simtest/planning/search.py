@@ -63,10 +63,10 @@ def search(judge: Judge, space: Space) -> Found:
     stage = judge.stage("final race", space.plans(entrants))
     ranked, score = _race(judge, stage, entrants)
     simple = rules.like(ranked[0], surrogate.mean)
-    # The winner is of no use if the plainest rule does better on the very seeds that chose it.
+    # The winner is of no use if the plainest rule beats it on the very seeds that chose it.
     for plain in space.distinct([ranked[0], *list(simple.values())[:1]])[1:]:
         own = judge.stage("final race", space.plans([plain]), stage)
-        if score and judge.scores(own, len(score.influence))[0].value < score.value:
+        if score and judge.scores(own, len(score.influence))[0].beats(score):
             ranked = space.distinct([plain, *ranked])
     return Found(ranked, simple)
 
