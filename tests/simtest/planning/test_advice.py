@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from simtest.planning.pilot import place_weights
@@ -65,6 +66,8 @@ def test_the_shipped_problems_are_sound_and_say_that_their_costs_are_examples(na
     assert "example" in loaded.file.costs.note
     assert loaded.ledger.allows(loaded.own_plans["Present plan"])
     assert loaded.states[0].uncertain
+    in_manual = pd.read_csv(Path(__file__).parents[3] / "docs" / "figures" / "designs" / f"{name}.csv")
+    assert in_manual["replicates"].max() == loaded.file.replicates
 
 
 @pytest.mark.slow
