@@ -86,6 +86,16 @@ class Derived:
             variances[k], touched[k] = uncertainty.of(whole[None])[0], whole[held].any()
         return variances, touched
 
+    def slopes(self, name: str, element: int) -> Vector:
+        """Of one element, in every parameter and effect."""
+        changes = self._found[1][name]
+        changes = changes.reshape(len(changes), -1)[:, element]
+        if changes[len(self._shared) :].any():
+            return self._reverse(name, element)
+        whole = np.zeros(len(self._local))
+        whole[self._shared] = changes[: len(self._shared)]
+        return whole
+
     def _reverse(self, name: str, element: int) -> Vector:
         def slopes(element: jax.Array, at: jax.Array, data: Tree) -> jax.Array:
             return jax.grad(lambda at: self._values(at, data)[name].ravel()[element])(at)

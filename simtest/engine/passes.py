@@ -28,5 +28,5 @@ def along_each(change: Callable[[jax.Array], Tree], directions: jax.Array) -> Tr
 def _held(change: Callable[[jax.Array], Tree], direction: jax.Array) -> int:
     """The size of a pass's largest step, which in a loop includes all that is kept for the way back."""
     steps = jax.make_jaxpr(change)(direction).eqns
-    sizes = (sum(math.prod(value.aval.shape) for value in step.outvars) for step in steps)  # type: ignore[attr-defined]
+    sizes = (sum(math.prod(value.aval.shape) for value in step.outvars) for step in steps)
     return max([1, *sizes])

@@ -221,16 +221,10 @@ class Solution:
 
     def _slopes(self, name: str, element: int) -> Vector:
         """Of one element, in the parameters on the scale of their links, and the effects."""
-        whole = np.zeros(self._uncertainty.size)
-        if name in self.values:
-            at = self._space.slices[name].start + element
-            whole[at] = self._space.natural_slopes(self._optimum.x)[at]
-            return whole
-        changes, shared = self._derived._found[1][name], self._derived._shared
-        changes = changes.reshape(len(changes), -1)[:, element]
-        if changes[len(shared) :].any():
-            return self._derived._reverse(name, element)
-        whole[shared] = changes[: len(shared)]
+        if name not in self.values:
+            return self._derived.slopes(name, element)
+        whole, at = np.zeros(self._uncertainty.size), self._space.slices[name].start + element
+        whole[at] = self._space.natural_slopes(self._optimum.x)[at]
         return whole
 
     def _profile(self, name: str, element: int) -> Profile:
