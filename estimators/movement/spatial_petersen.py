@@ -66,7 +66,7 @@ def fishing(
     def month(stock: Array, t: Array) -> tuple[Array, Array]:
         at_rest, move = ocean(t, 1 / 24)
         F = rate(catch[t], scale[t] * stock[0])
-        rates = F / 12, 0.0, lambda fish: move(fish) * (1 - renewed) + at_rest * renewed
+        rates = F / 12, jnp.zeros(()), lambda fish: move(fish) * (1 - renewed) + at_rest * renewed
         stock, mean = project_tags(stock, timing, lambda _: rates)
         return stock, mean[0, 0]
 

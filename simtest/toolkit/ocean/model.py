@@ -55,7 +55,7 @@ def one_leg(
 ) -> tuple[Arrays, Array]:
     """Project a batch through a leg. "met" gathers the tags that the fishery meets until the next count."""
     counted, month, years = "M" in p, leg["month"], leg["years"]
-    other_loss = p["M"][0] * years + leg["loss"] if counted else 0.0
+    other_loss = p["M"][0] * years + leg["loss"] if counted else jnp.zeros(())
     steps = 2 if counted else 1
     timing = movement_steps(np.ones((1, 1)), "continuous" if counted else "month_end", steps)
     timing["moves"] = timing["moves"][:, :steps]
@@ -75,7 +75,7 @@ def one_leg(
         return tags.at[cells].add(joins * after * last), met.at[cells].add(own), alive.at[slot].set(after)
 
     begun = left[0], mean[0, 0] * years if counted else left[0], state["alive"]
-    tags, met, alive = lax.fori_loop(*leg["clouds"], add_cloud, begun)
+    tags, met, alive = lax.fori_loop(leg["clouds"][0], leg["clouds"][1], add_cloud, begun)
     return {"tags": tags, "met": state["met"] + met, "alive": alive}, met
 
 
@@ -111,7 +111,8 @@ def recapture_likelihood(fishing: Fishing, p: Arrays, slopes: Arrays, data: Arra
             partial(one_leg, data, ocean, leg), (*given, state), (*given_slopes, state_slopes)
         )
         seen = lax.fori_loop(
-            *leg["entries"],
+            leg["entries"][0],
+            leg["entries"][1],
             lambda i, n: n.at[data["entry_cell"][i]].set(data["entry_count"][i]),
             jnp.zeros(cells),
         )

@@ -64,6 +64,9 @@ class Returns:
         end = np.stack([self.rows["lon"], self.rows["lat"], self.day, self.count])
         return np.concatenate([start[:, self.placed], end[:, self.placed]], axis=1)
 
+    def released_at(self, chosen: Mask) -> tuple[Floats, Floats]:
+        return self.rows["release_lon"][chosen], self.rows["release_lat"][chosen]
+
     def on(self, grid: Grid, notes: Notes) -> tuple[Mask, Mask, Integers]:
         """Those released in the ocean; those of them that can be fitted; and the cell of each."""
         cell = grid.cells(self.rows["lon"], self.rows["lat"])
@@ -150,9 +153,9 @@ def batches_given_times(
     late, early = age > 12 * (settings.follow_up or np.inf), month - np.floor(freed) < _mixing(settings)
     kept = _note_unfitted(count, late, early, ~fished[np.minimum(month, len(fished) - 1).astype(int)], notes)
     usable[usable] = kept
-    count, ends = count[kept], (returns.rows[name][usable] for name in ("release_lon", "release_lat"))
-    points, source = _sources(grid, *ends, freed[kept] * (km_a_month > 0))
-    tags = np.bincount(source, count)
+    count = count[kept]
+    points, source = _sources(grid, *returns.released_at(usable), freed[kept] * (km_a_month > 0))
+    tags = np.bincount(source, count).astype(float)
     batch = _shared(points, tags, grid, km_a_month, settings.batches or 200, notes)
     start = np.bincount(batch, tags * points[:, 2]) / np.bincount(batch, tags)
     caught = batch[source], start[batch[source]] + age[kept], cell[usable], count
@@ -210,7 +213,7 @@ def batches_counted(
     points, source = _sources(
         grid, releases["lon"], releases["lat"], in_months(middle(releases, "date"), first)
     )
-    tags = np.bincount(source, count)
+    tags = np.bincount(source, count).astype(float)
     batch = _shared(points, tags, grid, km_a_month, settings.batches or 40, notes)
     double = np.bincount(batch[source], count * (releases["tags"] == 2)) / np.bincount(batch, tags)
     month = np.floor(points[:, 2]).astype(np.int64)
@@ -221,8 +224,7 @@ def batches_counted(
     until = np.minimum(last + _followed(returns, usable, settings, notes), len(fished))
     fitted_from = last + _mixing(settings) if settings.mixing_period else 0 * last
 
-    ends = (returns.rows[name][usable] for name in ("release_lon", "release_lat"))
-    starts, start = _sources(grid, *ends, in_months(returns.freed[usable], first))
+    starts, start = _sources(grid, *returns.released_at(usable), in_months(returns.freed[usable], first))
     own = KDTree(points).query(starts)[1][start]
     when = np.maximum(np.floor(in_months(returns.day[usable], first)), month[own])
     unfished = ~fished[np.minimum(when, len(fished) - 1).astype(int)]

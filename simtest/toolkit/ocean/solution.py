@@ -78,7 +78,7 @@ class GridSolution:
         habitat = self._tags._habitat
         assert habitat
         name, own = habitat.names[k], slice(1 + k * CURVES, 1 + (k + 1) * CURVES)
-        values, weights = np.linspace(*habitat.met[k], 4001), self._search.x[own]
+        values, weights = np.linspace(habitat.met[k, 0], habitat.met[k, 1], 4001), self._search.x[own]
         basis = curves((values - habitat.centre[k]) / habitat.scale[k])
         best, step = int(np.argmax(basis @ weights)), values[1] - values[0]
         covariance = self._covariance[own, own]
@@ -110,7 +110,7 @@ class GridSolution:
 
     def _cells(self, maps: Mapping[str, Floats]) -> pd.DataFrame:
         grid, months = self._tags._grid, self._tags.months
-        columns = dict(zip(("lon", "lat"), grid.centres, strict=True))
+        columns: dict[str, np.ndarray] = dict(zip(("lon", "lat"), grid.centres, strict=True))
         if self._tags._dated:
             columns["date"] = month_start(months)[:, None]
         if "basis" in self._arrays or "flow" in self._arrays:

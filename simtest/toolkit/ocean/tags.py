@@ -60,10 +60,12 @@ class GriddedTags:
         self._grid = self._choose_grid(positions, fishery, returns is not None)
         self._dated = bool(fishery or (self._habitat and self._habitat.varies))
         self.months, self.area = self._span(data, positions[2]), self._grid.area
-        self.fishing = np.ones((1, 1, 1))
+        self.fishing: Floats = np.ones((1, 1, 1))
         if returns and fishery:
             self.fishing = fishery.on(self._grid, self.months, follows == "effort")
-        self._batches, self._reporting = self._batch(data, returns) if returns else (None, 1.0)
+        self._batches: Batches | None = None
+        if returns:
+            self._batches, self._reporting = self._batch(data, returns)
         if not self.counted:
             for name in _COUNTING:
                 notes.assume(name, None)
@@ -148,7 +150,8 @@ class GriddedTags:
             )
             return Grid.over(np.array([lon.min(), lon.max(), lat.min(), lat.max()]), degrees, corner)
         notes.append("With no habitat, fish only diffuse, in an open ocean without land.")
-        lon, lat = east_of(western_edge(positions[0]), positions[0]), positions[1]
+        lon, lat = positions[:2].astype(float)
+        lon = east_of(western_edge(lon), lon)
         # A few wild positions must not stretch the grid.
         box = np.quantile([lon, lat], [0.001, 0.999], axis=1).T
         margin = 2.5 * np.sqrt(2 * self._diffusion * self._years) / KM_PER_DEGREE + 2 * degrees
@@ -178,7 +181,7 @@ class GriddedTags:
         return months
 
     def _batch(self, data: Observations, returns: Returns) -> tuple[Batches, float]:
-        fished, first = self.fishing.any(axis=(0, 2)), int(self.months[0])
+        fished, first = self.fishing.sum(axis=(0, 2)) > 0, int(self.months[0])
         # A month apart counts as the distance that a fish gains in it, at the usual time at liberty.
         km_a_month = np.sqrt(2 * self._diffusion * self._years) / (12 * self._years) * self._dated
         if self.counted:

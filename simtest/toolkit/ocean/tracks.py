@@ -37,7 +37,8 @@ def predicted_steps(p: Arrays, steps: Arrays) -> tuple[Array, Array]:
         noise = error / (variance + error)
         return (noise * (mean - now["km"]), noise * variance), (mean, variance + error)
 
-    return jax.lax.scan(step, (jnp.zeros(2), jnp.zeros(2)), steps)[1]
+    begun: tuple[Array, Array] = jnp.zeros(2), jnp.zeros(2)
+    return jax.lax.scan(step, begun, steps)[1]
 
 
 @compiled
@@ -85,7 +86,7 @@ class Tracks:
         gain = (np.sqrt(signal**2 + 4 * signal) - signal) / 2
         point = pd.DataFrame(self.position[self.start]).groupby(self.track).ewm(alpha=gain).mean().to_numpy()
         slope = bend = np.zeros((len(self), 2, 0))
-        current = np.zeros((len(self), 2))
+        current: Floats = np.zeros((len(self), 2))
         if habitat is not None:
             day = (self.day[self.start] + self.day[self.start + 1]) / 2
             apart = np.array(
@@ -106,14 +107,12 @@ class Tracks:
         steps |= {"current": current, "from_point": (self.position[self.start] - point) * self.km_per_degree}
         self.steps = {name: padded(values, padded_size(len(self))) for name, values in steps.items()}
 
-    def predicted(self, p: Arrays, slopes: Arrays) -> tuple[Floats, Floats, Floats, Floats]:
+    def predicted(self, p: Arrays, slopes: Arrays) -> list[Floats]:
         """Means and variances by step and axis, and then their slopes."""
         names = ("diffusion", "preference", "position_error")
-        values, changes = _with_slopes(
-            *({name: each[name] for name in names} for each in (p, slopes)), self.steps
-        )
-        size = len(self)
-        return values[0][:size], values[1][:size], changes[0][:, :size], changes[1][:, :size]
+        own, own_slopes = ({name: each[name] for name in names} for each in (p, slopes))
+        values, changes = _with_slopes(own, own_slopes, self.steps)
+        return [np.asarray(each)[..., : len(self), :] for each in (*values, *changes)]
 
     def evidence(self, p: Arrays, slopes: Arrays) -> Evidence:
         """The normal likelihood of the steps, track by track."""
