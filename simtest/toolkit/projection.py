@@ -57,7 +57,8 @@ def _one_period(at_large: Array, loss: Array, now: Arrays, move: Move) -> tuple[
         alive, exposure = stay(so_far[0], shares[0])
         return (alive + shares[1][:, None] * (move(alive) - alive), so_far[1] + exposure), None
 
-    steps, begun = len(now["moves"]), (at_large, jnp.zeros_like(at_large))
+    steps = len(now["moves"])
+    begun: tuple[Array, Array] = at_large, jnp.zeros_like(at_large)
     (at_large, exposure), _ = jax.lax.scan(step, begun, (now["stays"][:steps], now["moves"]))
     if len(now["stays"]) == steps:
         return at_large, exposure

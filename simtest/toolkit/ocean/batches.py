@@ -120,7 +120,7 @@ def legs(
                 "cloud_slot": slot,
                 "cloud_place": batches.place.T[sources[slot]],
                 "cloud_tags": batches.tags[sources[slot]],
-                "cloud_ages": np.maximum(edges[leg[:, None] + [0, 1]] - start[slot, None], 0) / 12,
+                "cloud_ages": np.maximum(edges[leg[:, None] + np.arange(2)] - start[slot, None], 0) / 12,
                 "cloud_new": edges[leg] < start[slot] + 1e-8,
                 "cloud_joins": edges[leg + 1] > joins[slot] - 1e-8,
                 "entry_cell": counts % grid.sea.size,

@@ -62,7 +62,7 @@ def one_leg(
     rates = F * years * counted, other_loss, ocean(p, month, years / steps)[1]
     left, mean = project_tags(jnp.where(leg["first"], 0, state["tags"])[None], timing, lambda _: rates)
 
-    def add_cloud(k: Array, carried: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+    def add_cloud(k: Array, carried: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
         tags, met, alive = carried
         (start, end), slot, joins = data["cloud_ages"][k], data["cloud_slot"][k], data["cloud_joins"][k]
         cells, (midway, last) = cloud(

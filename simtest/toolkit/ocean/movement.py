@@ -3,6 +3,8 @@
 Rates between cells are those of Scharfetter and Gummel, which keep that density exactly. `p["diffusion"]` is log D.
 """
 
+from collections.abc import Sequence
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -22,7 +24,7 @@ def preference(p: Arrays, data: Arrays, month: Array, cells: Array | slice = sli
     return jnp.tensordot(p["preference"], data["basis"][month, cells], (0, -1))
 
 
-def between_cells(diffusion: Array, peclet: list[Array], data: Arrays) -> Stencil:
+def between_cells(diffusion: Array, peclet: Sequence[Array], data: Arrays) -> Stencil:
     """`peclet` is drift times distance over D, to the next cell north and to the next east."""
     area = jnp.where(data["area"] > 0, data["area"], 1).reshape(peclet[0].shape)
     rates = []

@@ -16,7 +16,9 @@ from simtest.toolkit.basics import Floats
 
 TOLERANCE = 2e-3  # of the squared step, in standard errors
 ROUGH = 0.5  # the same, where the kinks that whole passes of a stencil leave stop the search
+NEAR = 100.0  # the same, within which the likelihood is near enough to a parabola to fit the SDs and ĉ
 SETTLED = 1.0  # the same, after which the SDs and ĉ stay as they are
+LONGEST = 1.0  # step in any parameter
 MOST_STEPS = 60
 FEWEST_CLUSTERS = 4  # whose scatter can measure ĉ
 
@@ -99,17 +101,17 @@ class Search:
         for count in range(MOST_STEPS):
             if not np.isfinite(self.gradient(self.x, self.parts).sum() + self.information().sum()):
                 break
-            if not settled:
+            if not settled and (count >= MOST_STEPS / 6 or self._distance() < NEAR):
                 self._reweigh()
             gradient, curvature = self.gradient(self.x, self.parts), self.information()
-            distance = float(gradient @ self.inverse(curvature) @ gradient)
+            distance = self._distance()
             if distance < TOLERANCE:
                 return
             settled = settled or distance < SETTLED or count > MOST_STEPS / 3
-            if last is not None and distance < 100:
+            if last is not None and distance < NEAR:
                 curvature = _secant(curvature, self.x - last[0], gradient - self.gradient(*last))
             last = self.x, self.parts
-            if not self._descend(-self.inverse(curvature) @ gradient, 3 if distance < ROUGH else 8):
+            if not self._descend(self._step(gradient, curvature), 3 if distance < ROUGH else 8):
                 if distance < ROUGH:
                     self.parts = self.at(self.x)  # so that the last evaluation is the optimum's
                     return
@@ -120,8 +122,19 @@ class Search:
             "the search stopped short of an optimum. Try fewer covariates, or other cell_degrees"
         )
 
+    def _distance(self) -> float:
+        gradient = self.gradient(self.x, self.parts)
+        return float(gradient @ self.inverse(self.information()) @ gradient)
+
+    def _step(self, gradient: Floats, curvature: Floats) -> Floats:
+        """Levenberg's ridge shortens a long step most where the data say least."""
+        for ridge in (0, *2.0 ** np.arange(60)):
+            step = -self.inverse(curvature + ridge * np.eye(len(gradient))) @ gradient
+            if np.abs(step).max() <= LONGEST:
+                break
+        return step
+
     def _descend(self, step: Floats, tries: int) -> bool:
-        step = step / max(1, np.abs(step).max() / 1.5)
         before = self.objective(self.x, self.parts)
         for shrink in 0.35 ** np.arange(tries):
             x = self.x + shrink * step

@@ -143,15 +143,15 @@ class GriddedTags:
             return self._habitat.grid(degrees, corner, notes)
         if fishery and self._follows == "catch_t":
             lon, lat = fishery.corners()
-            # Cells that touch must leave no gap, or a fishery right round the globe would have one.
-            lon = east_of(western_edge(lon.round(4)), lon.round(4))
+            edges = lon.round(4).astype(np.float64)
+            lon = east_of(western_edge(edges), edges)
             notes.append(
                 "With no habitat, fish only diffuse, and the ocean is the box that holds catch_effort, without land."
             )
             return Grid.over(np.array([lon.min(), lon.max(), lat.min(), lat.max()]), degrees, corner)
         notes.append("With no habitat, fish only diffuse, in an open ocean without land.")
-        lon, lat = positions[:2].astype(float)
-        lon = east_of(western_edge(lon), lon)
+        given = positions[0].astype(np.float64)
+        lon, lat = east_of(western_edge(given), given), positions[1]
         # A few wild positions must not stretch the grid.
         box = np.quantile([lon, lat], [0.001, 0.999], axis=1).T
         margin = 2.5 * np.sqrt(2 * self._diffusion * self._years) / KM_PER_DEGREE + 2 * degrees
