@@ -9,11 +9,10 @@ from simtest.contracts.dates import NO_MONTH
 from simtest.contracts.errors import InputError, NoData
 from simtest.contracts.observations import Observations
 from simtest.toolkit.basics import Floats, Integers, Notes, ratio
-from simtest.toolkit.ocean.grid import Grid
+from simtest.toolkit.ocean.grid import Grid, spacing
 from simtest.toolkit.rows import Rows
 
 USUAL_DEGREES = 2.0
-FINEST, COARSEST = 0.1, 10.0  # spacings in degrees, beyond which positions are taken for points
 MOST_FLEETS = 30
 MOST_ASHORE = 0.02  # share of the fishing that may lie off the ocean without a warning
 
@@ -38,16 +37,12 @@ class Fishery:
             raise InputError(
                 f"{self.place}: there are {len(self.fleets)} fleets, and the limit is {MOST_FLEETS}; merge some"
             )
+        own = (self.fleet == k for k in range(len(self.fleets)))
         self.sides = np.array(
-            [self._spacing(self.fleet == k) if degrees is None else degrees for k in range(len(self.fleets))]
+            [spacing(rows["lon"][k], rows["lat"][k]) if degrees is None else degrees for k in own]
         )
         sides = np.unique(self.sides).tolist()
         notes.assume("fishery_degrees", sides[0] if len(sides) == 1 else sides)
-
-    def _spacing(self, own: np.ndarray) -> float:
-        axes = self.rows["lon"][own] % 360, self.rows["lat"][own]
-        least = min(np.diff(np.unique(axis.round(4))).min(initial=np.inf) for axis in axes)
-        return round(float(least), 4) if FINEST - 1e-6 <= least <= COARSEST else 0.0
 
     @property
     def _main(self) -> int:

@@ -13,6 +13,7 @@ from simtest.toolkit.basics import Floats, Integers, ratio
 EARTH_KM = 6371.0
 KM_PER_DEGREE = EARTH_KM * math.pi / 180
 POLAR = 70.0  # latitude beyond which cells are too narrow to be of use
+FINEST, COARSEST = 0.1, 10.0  # spacings in degrees, beyond which positions are taken for points
 MOST_GRID_CELLS = 70_000
 
 
@@ -21,6 +22,16 @@ def great_circle(lon: Floats, lat: Floats, to_lon: Floats, to_lat: Floats) -> Fl
     a, b, across = np.radians(lat), np.radians(to_lat), np.radians(to_lon - lon)
     half = np.sin((b - a) / 2) ** 2 + np.cos(a) * np.cos(b) * np.sin(across / 2) ** 2
     return 2 * EARTH_KM * np.arcsin(np.sqrt(np.minimum(half, 1)))
+
+
+def spacing(lon: Floats, lat: Floats) -> float:
+    """The side of the squares whose centres these are, or 0 if they seem to be points."""
+    gaps = np.concatenate([np.diff(np.unique(axis.round(4))) for axis in (lon % 360, lat)])
+    least = round(float(gaps.min(initial=np.inf)), 4)
+    if not FINEST <= least <= COARSEST:
+        return 0.0
+    # A few points that are out of line do not hide the squares, but scattered ones make none.
+    return least if np.mean(np.abs(gaps / least - (gaps / least).round()) < 0.02) > 0.6 else 0.0
 
 
 def cell_edges(centres: Floats, lone: float) -> Floats:

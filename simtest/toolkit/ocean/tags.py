@@ -11,7 +11,7 @@ from simtest.files.geography import east_of, western_edge
 from simtest.toolkit.basics import Floats, Integers, Notes, ratio
 from simtest.toolkit.ocean.batches import Batches
 from simtest.toolkit.ocean.fishery import USUAL_DEGREES, Fishery
-from simtest.toolkit.ocean.grid import KM_PER_DEGREE, Grid
+from simtest.toolkit.ocean.grid import KM_PER_DEGREE, Grid, spacing
 from simtest.toolkit.ocean.habitat import Habitat
 from simtest.toolkit.ocean.returns import Returns, batches_counted, batches_given_times, middle
 from simtest.toolkit.ocean.settings import GridSettings
@@ -19,6 +19,7 @@ from simtest.toolkit.ocean.tracks import Tracks
 from simtest.toolkit.rows import Rows
 
 MOST_CELL_MONTHS = 3_000_000
+FEWEST_ROUNDED = 10  # recaptures, of which fewer could be in line by chance
 MOST_HALVED = 1500  # cells
 MOST_RETURNED = 0.9  # share of the reportable tags, above which the releases cannot be all that there were
 _COUNTING = ("retention", "shedding_rate", "tagging_survival", "tagging_mortality", "reporting")
@@ -57,7 +58,7 @@ class GriddedTags:
             ends.append(np.stack([tracks.lon, tracks.lat, tracks.day, np.ones(len(tracks.day))]))
         positions = np.concatenate(ends, axis=1)
         self._habitat = self._read_habitat(data, positions)
-        self._grid = self._choose_grid(positions, fishery, returns is not None)
+        self._grid = self._choose_grid(positions, fishery, returns)
         self._dated = bool(fishery or (self._habitat and self._habitat.varies))
         self.months, self.area = self._span(data, positions[2]), self._grid.area
         self.fishing: Floats = np.ones((1, 1, 1))
@@ -123,22 +124,40 @@ class GriddedTags:
         habitat.standardise(*positions)
         return habitat
 
-    def _choose_grid(self, positions: Floats, fishery: Fishery | None, projected: bool) -> Grid:
+    def _choose_grid(self, positions: Floats, fishery: Fishery | None, returns: Returns | None) -> Grid:
         """Unless their size is given, cells are halved while the tags would hardly leave them."""
         given = self._settings.cell_degrees
-        degrees = given or (fishery.degrees if fishery else USUAL_DEGREES)
+        lon, lat = (returns.rows[axis][returns.placed] if returns else np.zeros(1) for axis in ("lon", "lat"))
+        # Positions that are rounded to squares would leave smaller cells empty, or lie on their edges.
+        rounding = spacing(lon, lat) if len(lon) >= FEWEST_ROUNDED else 0.0
+        degrees = given or max(fishery.degrees if fishery else USUAL_DEGREES, rounding)
+        if degrees < rounding:
+            self._notes.warn(
+                "unsuitable_data",
+                f"Recaptures are placed to squares of {rounding:g}°, so most cells of {degrees:g}° can hold none, "
+                f"and the fit may be far out. Set cell_degrees to {rounding:g} or more.",
+            )
+        own_corner = (np.array([lon[0], lat[0]]) - rounding / 2) % rounding if rounding else None
         spread = np.sqrt(2 * self._diffusion * self._years)
         for _ in range(3):
-            grid = self._lay_out(degrees, positions, fishery, notes := Notes())
-            if given or not projected or spread > grid.height or grid.sea.size > MOST_HALVED:
+            corner = fishery.corner(degrees) if fishery else own_corner
+            grid = self._lay_out(degrees, corner, positions, fishery, notes := Notes())
+            if (
+                given
+                or not returns
+                or spread > grid.height
+                or grid.sea.size > MOST_HALVED
+                or degrees < 2 * rounding
+            ):
                 break
             degrees /= 2
         self._notes.extend(notes)
         self._notes.assume("cell_degrees", grid.degrees)
         return grid
 
-    def _lay_out(self, degrees: float, positions: Floats, fishery: Fishery | None, notes: Notes) -> Grid:
-        corner = fishery.corner(degrees) if fishery else None
+    def _lay_out(
+        self, degrees: float, corner: Floats | None, positions: Floats, fishery: Fishery | None, notes: Notes
+    ) -> Grid:
         if self._habitat:
             return self._habitat.grid(degrees, corner, notes)
         if fishery and self._follows == "catch_t":

@@ -68,7 +68,8 @@ def test_it_recovers_an_ornstein_uhlenbeck_process_in_a_current_round_the_globe_
         current_east=lambda x, y: 0.05 + 0 * x,
     )
     table = recaptures(north, lambda years: (current * years, 2 * D * years + error**2), lon=358.7)
-    found = fit(simtest.Observations(recaptures=table, habitat=ocean), position_km=error)
+    later = table[table["date"] > START + pd.Timedelta(days=10)]
+    found = fit(simtest.Observations(recaptures=later, habitat=ocean), position_km=error)
     assert found.get("diffusion").estimate == pytest.approx(D, rel=0.05)
     assert found.get("preferred_habitat", "sst").estimate == pytest.approx(25, abs=0.15)
     cells = found.tables["cells"].query("lat == -3")

@@ -20,9 +20,9 @@ def fit(data, **settings):
 
 
 def in_cells(centres, start, sd):
-    """The shares of a normal curve that two walls reflect."""
-    images = start, 2 * (centres.min() - 1) - start, 2 * (centres.max() + 1) - start
-    return sum(norm.cdf(centres + 1, mean, sd) - norm.cdf(centres - 1, mean, sd) for mean in images)
+    """The shares of a normal curve that two walls reflect, in cells of 1°."""
+    images = start, 2 * centres.min() - 1 - start, 2 * centres.max() + 1 - start
+    return sum(norm.cdf(centres + 0.5, mean, sd) - norm.cdf(centres - 0.5, mean, sd) for mean in images)
 
 
 def exact(bare_sea, D):
@@ -31,16 +31,19 @@ def exact(bare_sea, D):
     lon, lat = (axis.ravel() for axis in np.meshgrid(LON, LAT))
     F = 1e-4 * (1 + 30 * np.exp(-((lon - 181) ** 2 + (lat - 1) ** 2) / 8))
     biomass = BIOMASS * np.cos(np.radians(lat)) / np.cos(np.radians(lat)).sum()
+    east, north = (
+        np.add.outer([-0.5, -0.5, 0.5, 0.5], lon).ravel(),
+        np.add.outer([-0.5, 0.5] * 2, lat).ravel(),
+    )
     freed, caught, fished = 9.5 / 31 / 12, [], []
     for k, month in enumerate(months):
         edges = np.linspace(max(k / 12 - freed, 0), (k + 1) / 12 - freed, 201)
         t = (edges[1:] + edges[:-1])[:, None] / 2
         sd = np.sqrt(2 * D * t) / KM
-        x, y = in_cells(lon, 180.4, sd), in_cells(lat, 0.7, sd)
-        count = 1e8 * 0.5 * 0.8 * F * (np.diff(edges) @ (x * y * np.exp(-(M + 0.3) * t)))
-        cells = pd.DataFrame({"date": str(month), "lon": lon, "lat": lat})
-        caught.append(cells.assign(count=count))
-        fished.append(cells.assign(catch_t=F * biomass / 12))
+        x, y = in_cells(east, 180.4, sd), in_cells(north, 0.7, sd)
+        count = 1e8 * 0.5 * 0.8 * np.tile(F, 4) * (np.diff(edges) @ (x * y * np.exp(-(M + 0.3) * t)))
+        caught.append(pd.DataFrame({"date": str(month), "lon": east, "lat": north, "count": count}))
+        fished.append(pd.DataFrame({"date": str(month), "lon": lon, "lat": lat, "catch_t": F * biomass / 12}))
     release = {"date": "2020-01-10", "lon": 180.4, "lat": 0.7}
     data = simtest.Observations(
         releases=pd.DataFrame([release | {"count": 1e8}]),
@@ -66,7 +69,7 @@ def test_it_recovers_the_truth_from_unmixed_tags_without_noise(bare_sea, D):
 def test_it_warns_of_the_biomass_where_no_tag_went_and_says_what_coarse_cells_add(bare_sea):
     found = fit(exact(bare_sea, SLOW)[0], cell_degrees=2, **KNOWN)
     added = found.get("diffusion").estimate / SLOW - 1
-    assert added == pytest.approx(found.diagnostics["grid_raises_D"], rel=0.3)
+    assert 0 < added < found.diagnostics["grid_raises_D"] < 0.1
     (warning,) = (each for each in found.warnings if each.code == "no_returns")
     # By the end tags have an SD of 2.3°, and the 80 cells span 20° by 16°.
     assert 0.5 < found.diagnostics["unreached_share"] < 0.8

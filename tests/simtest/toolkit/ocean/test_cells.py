@@ -6,7 +6,7 @@ import pytest
 
 import simtest
 from simtest.engine import compiled
-from simtest.toolkit import Notes
+from simtest.toolkit import GriddedTags, GridSettings, Notes
 from simtest.toolkit.ocean.batches import batched
 from simtest.toolkit.ocean.fishery import Fishery
 from simtest.toolkit.ocean.grid import Grid, great_circle
@@ -62,3 +62,15 @@ def test_releases_share_a_batch_only_if_they_must_and_then_with_their_neighbours
     points = np.array([[0.0, 0], [100, 0], [1, 0], [101, 1], [0, 0]])
     assert batched(points, np.ones(5), 9).tolist() == [0, 1, 2, 3, 0]
     assert batched(points, np.ones(5), 2).tolist() == [0, 1, 0, 1, 0]
+
+
+@pytest.mark.parametrize(("given", "degrees", "warned"), [(None, 5, False), (2, 2, True)])
+def test_cells_are_no_smaller_than_the_squares_to_which_recaptures_are_rounded(given, degrees, warned):
+    squares = 2.5 + 5 * np.arange(12)
+    release = {"release_date": "2020-01-05", "release_lon": 171, "release_lat": 1}
+    table = pd.DataFrame({"lon": 160 + squares, "lat": squares % 15, "date": "2020-06-01", **release})
+    tags = GriddedTags(
+        simtest.Observations(recaptures=table), GridSettings(cell_degrees=given), notes := Notes(), None
+    )
+    assert tags._grid.degrees == degrees
+    assert bool(simtest.Fit(notes=notes).warnings) == warned
