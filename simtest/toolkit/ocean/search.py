@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import chdtrc
 
 from simtest.contracts.errors import NotConverged
 from simtest.toolkit.basics import Floats
@@ -20,6 +21,7 @@ NEAR = 100.0  # the same, within which the likelihood is near enough to a parabo
 SETTLED = 1.0  # the same, after which the SDs and ĉ stay as they are
 LONGEST = 1.0  # step in any parameter
 MOST_STEPS = 60
+CHANCE_SCATTER = 0.1  # P value above which ĉ is 1. With few clusters, using every excess would widen too often
 FEWEST_CLUSTERS = 4  # whose scatter can measure ĉ
 
 
@@ -176,7 +178,8 @@ def _scatter(part: Evidence, covariance: Floats, step: Floats, c_hat: float) -> 
     left = part.gradients + part.informations @ step
     expected = sizes.sum() - squares
     found = np.einsum("ki,ij,kj->", left, covariance, left) / c_hat / expected
-    return max(float(found), 1.0), float(expected * sizes.sum() / squares)
+    df = float(expected * sizes.sum() / squares)
+    return float(found) if chdtrc(df, found * df) < CHANCE_SCATTER else 1.0, df
 
 
 def _secant(curvature: Floats, move: Floats, change: Floats) -> Floats:

@@ -202,7 +202,7 @@ class GridSolution:
                 notes.append(
                     f"The {kind} come from too few releases to measure overdispersion, and none is allowed for."
                 )
-            elif c_hat > 1.005:
+            elif c_hat > 1:
                 notes.append(
                     f"The variance of the {kind} is multiplied by ĉ = {c_hat:.2f}, for overdispersion ({df:.0f} df)."
                 )
