@@ -40,6 +40,7 @@ def bias_and_coverage(name: str, query: str) -> list[Panel]:
 MEAN_F = "quantity == 'F_mean' and label == ''"
 SHEDDING = "quantity == 'shedding_rate' and label == ''"
 RATES = "quantity == 'growth_rate' and label in ('45', '65')"
+RIGHT_COVARIATE = f"{MEAN_F} and estimator != 'spatial-petersen, wrong covariate'"
 PLOTS = [
     Plot(["skipjack-fishing-mortality"], bias_and_coverage("mean F", MEAN_F)),
     Plot(
@@ -85,6 +86,13 @@ PLOTS = [
     Plot(
         ["effect-of-fishing"],
         [Panel("Tests that find a fall in abundance (%)", "rejection_rate", "label == 'abundance'")],
+    ),
+    Plot(
+        ["unmixed-tags"],
+        [
+            Panel("Median error of mean F (%)", "median_relative_error", RIGHT_COVARIATE),
+            Panel("Coverage of 95% intervals (%)", "coverage", RIGHT_COVARIATE),
+        ],
     ),
 ]
 

@@ -21,7 +21,9 @@ NEAR = 100.0  # the same, within which the likelihood is near enough to a parabo
 SETTLED = 1.0  # the same, after which the SDs and ĉ stay as they are
 LONGEST = 1.0  # step in any parameter
 MOST_STEPS = 60
-CHANCE_SCATTER = 0.1  # P value above which ĉ is 1. With few clusters, using every excess would widen too often
+CHANCE_SCATTER = (
+    0.1  # P value above which ĉ is 1. With few clusters, using every excess would widen too often
+)
 FEWEST_CLUSTERS = 4  # whose scatter can measure ĉ
 
 
