@@ -1,4 +1,4 @@
-"""`structured-attrition` on its self-test: four regions, six fleets, 128 cohorts and 112 parameters."""
+"""`structured-attrition` on its self-test: four regions, six fleets, 160 cohorts and 112 parameters."""
 
 import tomllib
 from pathlib import Path
@@ -14,7 +14,7 @@ TARGET = 10
 STUDY = tomllib.loads((Path(__file__).parent.parent / "experiments/self-test-structured.toml").read_text())
 OCEAN = {key: value for key, value in STUDY["operating_model"].items() if key != "preset"}
 SETTINGS = {
-    key: value for key, value in STUDY["estimators"][0].items() if key not in ("use", "label", "keep")
+    key: value for key, value in STUDY["estimators"][0].items() if key not in ("use", "label", "only", "keep")
 }
 
 

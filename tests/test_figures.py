@@ -50,9 +50,8 @@ def test_a_finding_is_precise_enough(study):
         assert summary[summary["label"].isna()]["relative_bias_mcse"].max() < 0.03
         return
     # A coverage of one half has the largest Monte Carlo error.
-    assert 0.5 / np.sqrt(pd.read_csv(DOCS / "figures" / f"{study}.csv")["n"].max()) <= (
-        0.05 if study == "bigeye-advice" else 0.03
-    )
+    costly = {"bigeye-advice": 0.05, "five-papers": 0.05, "mixing-periods": 0.065}
+    assert 0.5 / np.sqrt(pd.read_csv(DOCS / "figures" / f"{study}.csv")["n"].max()) <= costly.get(study, 0.03)
 
 
 def test_one_command_writes_every_table_and_plot(copy):
@@ -62,7 +61,7 @@ def test_one_command_writes_every_table_and_plot(copy):
     write(copy)
     assert {name: (copy / name).read_text(encoding="utf-8") for name in PAGES} == PAGES
     plots = re.findall(r"\(figures/([a-z-]+\.png)\)", FINDINGS)
-    assert len(plots) == 8
+    assert len(plots) == 10
     assert sorted(path.name for path in (copy / "figures").glob("*.png")) == sorted(plots)
     assert all(imread(copy / "figures" / plot).std() > 0.05 for plot in plots)
 

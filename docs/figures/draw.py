@@ -21,13 +21,17 @@ class Panel(NamedTuple):
 
 
 class Plot(NamedTuple):
-    """A row for each value of `rows`, a colour for each of `series`, and the panels side by side."""
+    """A row for each value of `rows`, a colour for each of `series`, and the panels side by side in `lines`.
+
+    An estimator labelled "a, b" has the `method` a and the `option` b.
+    """
 
     studies: list[str]
     panels: list[Panel]
     rows: str = "scenario"
     series: str = "estimator"
     legend: str = "{}"
+    lines: int = 1
 
 
 def bias_and_coverage(name: str, query: str) -> list[Panel]:
@@ -38,6 +42,7 @@ def bias_and_coverage(name: str, query: str) -> list[Panel]:
 
 
 MEAN_F = "quantity == 'F_mean' and label == ''"
+MEAN_M = "quantity == 'M' and label == ''"
 SHEDDING = "quantity == 'shedding_rate' and label == ''"
 RATES = "quantity == 'growth_rate' and label in ('45', '65')"
 RIGHT_COVARIATE = f"{MEAN_F} and estimator != 'spatial-petersen, wrong covariate'"
@@ -94,6 +99,32 @@ PLOTS = [
             Panel("Coverage of 95% intervals (%)", "coverage", RIGHT_COVARIATE),
         ],
     ),
+    Plot(
+        ["mixing-periods"],
+        [
+            Panel(f"{title} (%): {case}", measure, f"{query} and scenario == '{case}'")
+            for title, measure, query in (
+                ("Median error of F", "median_relative_error", MEAN_F),
+                ("Coverage of F", "coverage", MEAN_F),
+                ("Median error of M", "median_relative_error", MEAN_M),
+                ("Coverage of M", "coverage", MEAN_M),
+            )
+            for case in (f"{a} groups, {b} reporting" for a in ("large", "small") for b in ("high", "low"))
+        ],
+        rows="option",
+        series="method",
+        lines=4,
+    ),
+    Plot(
+        ["five-papers"],
+        [
+            *bias_and_coverage("mean F", MEAN_F),
+            Panel("Bias of M (%)", "relative_bias", MEAN_M),
+            Panel("Coverage of M (%)", "coverage", MEAN_M),
+        ],
+        rows="estimator",
+        series="scenario",
+    ),
 ]
 
 
@@ -101,13 +132,17 @@ PLOTS = [
 def draw(plot: Plot) -> Figure:
     # Where two studies fit the same estimator, the first has more replicates.
     table = pd.concat([kept(study) for study in plot.studies]).drop_duplicates(KEYS)
+    table[["method", "option"]] = table["estimator"].str.partition(", ")[[0, 2]]
     chosen = [table.query(panel.query) for panel in plot.panels]
     rows, series = (list(pd.concat(chosen)[column].unique()) for column in (plot.rows, plot.series))
     if plot.rows == "estimator":
         rows.sort()
-    height = 1.1 + len(rows) * max(0.36, 0.12 * len(series))
+    height = 0.5 + 0.6 * plot.lines + len(rows) * max(0.36, 0.12 * len(series)) * plot.lines**0.5
     figure = Figure(figsize=(WIDTH, height), layout="constrained")
-    panels = figure.subplots(1, len(chosen), sharey=True, squeeze=False)[0]
+    shared = "row" if plot.lines > 1 else False
+    panels = figure.subplots(
+        plot.lines, len(chosen) // plot.lines, sharex=shared, sharey=True, squeeze=False
+    ).ravel()
     for axes, panel, cells in zip(panels, plot.panels, chosen, strict=True):
         _panel(axes, panel, cells[plot.rows].map(rows.index), cells[plot.series].map(series.index), cells)
         for row in range(0, len(rows), 2):
@@ -115,7 +150,12 @@ def draw(plot: Plot) -> Figure:
     panels[0].set_yticks(range(len(rows)), [wrapped(row, 26, 2) for row in rows])
     panels[0].set_ylim(len(rows) - 0.5, -0.5)
     handles = [Line2D([], [], color=COLOURS[k], marker=MARKERS[k], linestyle="") for k in range(len(series))]
-    figure.legend(handles, map(plot.legend.format, series), loc="outside upper right", ncols=3)
+    figure.legend(
+        handles,
+        map(plot.legend.format, series),
+        loc="outside upper right",
+        ncols=4 if len(series) == 4 else 3,
+    )
     return figure
 
 

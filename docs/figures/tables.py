@@ -4,11 +4,13 @@ A page asks for one with a comment, and all from there to `<!-- end -->` is writ
 
     <!-- figures: STUDY | QUERY | COLUMN COLUMN ... -->
 
-The query picks rows of the study's summary, and may be empty. The columns are those of HEADINGS.
+The query picks rows of the study's summary, and may be empty. The columns are those of HEADINGS. With
+"wide" among them, each quantity has its own columns.
 """
 
 import math
 import re
+from itertools import product
 
 import pandas as pd
 from summaries import KEYS, kept
@@ -38,12 +40,18 @@ def table(study: str, query: str, columns: list[str]) -> str:
     if rows.empty:
         raise ValueError(f"{study} has no row where {query}")
     rows = rows.assign(quantity=rows["quantity"] + ("[" + rows["label"] + "]").where(rows["label"] != "", ""))
+    parts = {"": rows}
+    if "wide" in columns:
+        parts = {f"{name}: ": part for name, part in rows.groupby("quantity", sort=False)}
+        rows = rows.drop_duplicates(KEYS[:2]).assign(quantity="")
+        parts = {name: rows[KEYS[:2]].merge(part, how="left") for name, part in parts.items()}
     cells = {key.capitalize(): rows[key].tolist() for key in KEYS[:3] if rows[key].nunique() > 1}
     for name in list(cells)[:-1]:
         cells[name] = [text * (k == 0 or text != cells[name][k - 1]) for k, text in enumerate(cells[name])]
-    for column in columns:
-        if any(texts := [_cell(row, column) for _, row in rows.iterrows()]):
-            cells[HEADINGS[column]] = texts
+    for (name, part), column in product(parts.items(), columns):
+        if column != "wide" and any(texts := [_cell(row, column) for _, row in part.iterrows()]):
+            heading = HEADINGS[column]
+            cells[name + heading[0].lower() + heading[1:] if name else heading] = texts
     lines = [list(cells), ["---"] * len(cells), *zip(*cells.values(), strict=True)]
     return "\n" + "".join(f"| {' | '.join(line)} |\n" for line in lines) + "\n"
 

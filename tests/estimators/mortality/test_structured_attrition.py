@@ -13,6 +13,8 @@ NO_LOSS = {"retention": 1, "shedding_rate": 0}
 GROWTH = {"curve": "von_bertalanffy", "Linf": 90, "L0": 20, "K": 0.6}
 REPORTING = {"seine": 0.8, "line": 0.4}
 KNOWN = NO_LOSS | GROWTH | {"reporting": REPORTING, "follow_up": 2}
+PACIFIC_SKIPJACK = NO_LOSS | GROWTH | {"Linf": 86.4, "L0": 22.8, "K": 0.86}
+PACIFIC_SKIPJACK |= {"timing": "month_start", "ageing": "stepwise"}
 REGIONS, LENGTHS, QUARTERS = ["east", "west"], np.array([35.0, 45, 55, 65]), 12
 RATES, BIOMASS = np.array([[-0.6, 0.6], [0.3, -0.3]]), np.array([2e5, 1e5])
 CATCH = np.random.default_rng(1).uniform(2000, 8000, (QUARTERS, 2, 2))  # by quarter, fleet and region
@@ -294,15 +296,7 @@ def test_movement_by_season():
 def test_a_stock_that_ages_by_steps_with_a_fleet_to_a_region():
     mixed = {"expected": True, "study.follow_up": 2, "mixing": {"multiplier": 1, "sigma": 0}}
     data, truth = simtest.simulate("pacific-skipjack", mixed)
-    stock = {
-        "Linf": 86.4,
-        "L0": 22.8,
-        "K": 0.86,
-        "timing": "month_start",
-        "ageing": "stepwise",
-        "follow_up": 2,
-    }
-    found = fit(data, **KNOWN | stock | {"reporting": truth.labelled("reporting"), "mixing_period": 0})
+    found = fit(data, **PACIFIC_SKIPJACK, reporting=truth.labelled("reporting"), mixing_period=0, follow_up=2)
     for key in (("M", ""), ("M", "1"), ("F_mean", "west"), ("F_mean", "central"), ("F_mean", "east")):
         assert found.get(*key).estimate == pytest.approx(truth.get(*key), rel=0.03)
     # The regions differ in their mix of sizes, which the whole stock's F does not allow for.
@@ -420,3 +414,42 @@ def test_the_skipjack_assessment_with_no_settings(outside):
 def test_other_assessments(outside, folder, model_year):
     found = fit(simtest.read_data(outside / folder, model_year=model_year))
     assert found.diagnostics["fitted_total"] == pytest.approx(found.diagnostics["observed_total"], rel=0.05)
+
+
+@pytest.mark.slow
+def test_it_analyses_the_plans_of_a_design():
+    problem = {
+        "name": "two regions",
+        "budget": 400_000,
+        "replicates": 4,
+        "search": {
+            "rounds": 1,
+            "candidates": 3,
+            "screening_replicates": 2,
+            "racers": 2,
+            "race_replicates": 4,
+        },
+        "operating_model": {"preset": "pacific-skipjack", "mixing": {"multiplier": 1, "sigma": 0}},
+        "choices": {
+            "first_year": 2012,
+            "months": [1],
+            "regions": ["west", "central"],
+            "years": [2],
+            "follow_up": [2],
+            "seeding": ["pole_and_line", "domestic", "seine_west", "seine_central", "seine_east"],
+            "seeding_shares": [0.03],
+            "steps": 2,
+        },
+        "costs": {"cruise": 10_000, "sea_day": 5_000, "tag": 2, "seeded_tag": 60},
+        "limits": {"fish_per_day": 300, "days_per_cruise": 40},
+        "estimators": [
+            {"use": "seeding"},
+            {"use": "structured-attrition", "reporting": {"from": "seeding", "otherwise": 0.5}}
+            | {"selectivity": "flat", "M_curve": "constant", "mixing_period": 0, "follow_up": 2}
+            | PACIFIC_SKIPJACK,
+        ],
+        "aim": {"targets": [{"quantity": "F", "label": "central", "first": "2012-01", "last": "2013-12"}]},
+    }
+    found = simtest.design(problem, workers=1)
+    assert found.scores["failed"][0] == 0
+    assert found.scores["relative_rmse"][0] < 0.3
