@@ -18,7 +18,6 @@ from simtest.engine.problem import EXACT, Point, Problem
 ITERATIONS = 300
 LAPLACE_EVALUATIONS = 250  # a search that needs more is sliding towards a singular Hessian of the effects
 TOLERANCE = 1e-8  # of the squared Newton step in standard errors
-LAPLACE_TOLERANCE = 1e-6  # where the last steps are slow, and the approximation is coarser than this
 LONGEST_LINKED_STEP = 2.0  # on a log or logit scale
 ROUGH = 1e-2  # the slack in the effects' mode that will do far from the optimum
 
@@ -67,7 +66,6 @@ def minimise(problem: Problem, x: Vector, fixed: Mask, effects: Vector) -> Optim
     point = problem.evaluate(x, effects, ROUGH)
     if not _finite(point):
         return Optimum(x, point, ~fixed, np.inf)
-    tolerance = TOLERANCE if problem.exact_curvature else LAPLACE_TOLERANCE
     missing = None  # learns the curvature that the Laplace term adds
     longest = np.where(space.linked, LONGEST_LINKED_STEP, np.inf)
     for _ in range(ITERATIONS):
@@ -79,7 +77,7 @@ def minimise(problem: Problem, x: Vector, fixed: Mask, effects: Vector) -> Optim
         distance = float(-point.gradient @ step)
         if problem.evaluations > last:
             break
-        found = _descend(problem, x, point, step, longest) if distance >= tolerance else None
+        found = _descend(problem, x, point, step, longest) if distance >= TOLERANCE else None
         if found is not None:
             if not problem.exact_curvature:
                 missing = _secant(found[0] - x, point, found[1], missing, free)
@@ -89,7 +87,7 @@ def minimise(problem: Problem, x: Vector, fixed: Mask, effects: Vector) -> Optim
                 distance = max(distance, 1e4)  # the mode was an illusion
                 break
             point = exact
-        elif distance < tolerance:
+        elif distance < TOLERANCE:
             # A log or logit that slides towards its bound gains less with each step, and never arrives.
             sliding = space.linked & (np.abs(step) > 0.2)
             if not sliding.any():
