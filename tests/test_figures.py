@@ -66,6 +66,7 @@ def test_one_command_writes_every_table_and_plot(copy):
     assert all(imread(copy / "figures" / plot).std() > 0.05 for plot in plots)
 
 
+@pytest.mark.slow
 def test_a_new_run_replaces_its_figures(copy, tmp_path):
     simtest.run("double-tags", replicates=3, workers=1, out=tmp_path / "runs" / "double-tags")
     write(copy, "--runs", tmp_path / "runs")

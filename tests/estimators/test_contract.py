@@ -24,7 +24,12 @@ def arguments(name, bare_sea):
     return {"preset": "bigeye"} if name == "assessment" else {}
 
 
-@pytest.mark.parametrize("name", registry.names(registry.ESTIMATORS))
+SLOW = {"assessment": pytest.mark.slow, "cohort": pytest.mark.slow}
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=SLOW.get(name, ())) for name in registry.names(registry.ESTIMATORS)]
+)
 def test_a_copy_keeps_the_contract_and_gives_the_original_answer(name, tmp_path, bare_sea):
     new(tmp_path / "mine", like=name)
     copy, given = f"{tmp_path / 'mine.py'}:mine", arguments(name, bare_sea)

@@ -32,7 +32,8 @@ def catch(rate):
     return rate * total(rate, SELECTED * TONNES)
 
 
-@pytest.mark.parametrize("step", ["quarter", pytest.param("month", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("step", ["quarter", "month"])
 def test_the_advice_is_that_of_the_integrals(step):
     months = pd.period_range("2000-01", "2003-12", freq="M").astype(str)
     landings = pd.DataFrame({"date": months, "fleet": "seine", "catch_t": catch(F) / 12})

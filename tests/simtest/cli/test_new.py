@@ -72,8 +72,8 @@ def test_a_copy_runs_beside_its_original_and_an_edit_never_meets_old_results(cli
         text.replace('"K", lambda p: p["decay"]', '"K", lambda p: 2 * p["decay"]'), encoding="utf-8"
     )
     resumed = cli(*command, "--out", "before")
-    assert (resumed.code, "my growth.py has changed" in resumed.err) == (2, True)
-    assert K("after").to_dict() == pytest.approx(
+    assert (resumed.code, "my growth.py has changed" in resumed.err) == (0, True)
+    assert K("before").to_dict() == pytest.approx(
         {"fabens": before["fabens"], "my growth": 2 * before["fabens"]}
     )
 

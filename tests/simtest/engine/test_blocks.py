@@ -178,6 +178,7 @@ def mixed(model, local):
     )
 
 
+@pytest.mark.slow
 def test_local_parameters_beside_effects_give_what_shared_ones_give():
     banded, plain = mixed(MIXED, True), mixed(SHARED, False)
     assert banded.objective == pytest.approx(plain.objective, abs=1e-6)

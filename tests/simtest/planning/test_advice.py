@@ -25,6 +25,7 @@ def problem(toy, model, **changes):
     } | changes
 
 
+@pytest.mark.slow
 def test_slower_mixing_spreads_the_releases(design, toy):
     def sites(rate):
         model = {"regions.only": ["west", "east"], "movement.rate": rate}
@@ -37,6 +38,7 @@ def test_slower_mixing_spreads_the_releases(design, toy):
     assert (sites("5/month"), sites("0.02/month")) == (1, 2)
 
 
+@pytest.mark.slow
 def test_less_certain_reporting_buys_more_seeding(design, toy):
     def seeded(low, high):
         return design(

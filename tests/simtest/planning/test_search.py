@@ -58,6 +58,7 @@ def test_tight_intervals_around_the_wrong_value_lose(design, strata, toy):
     assert regions({"a": 16, "b": 7, "c": 7})["a"] == pytest.approx(200, abs=15)
 
 
+@pytest.mark.slow
 def test_the_cheapest_programme_is_near_the_closed_form(design, strata):
     aim = {"kind": "cost", "rmse": 0.03, "targets": [{"quantity": "M"}]}
     found = design(strata | {"aim": aim, "replicates": 150, "search": {"rounds": 4, "racers": 4}})

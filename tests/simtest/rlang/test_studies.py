@@ -119,7 +119,9 @@ def test_no_r_outlives_ctrl_c_or_a_kill(r_file, tmp_path, command, how):
         '[operating_model]\npreset = "skipjack"\n[[estimators]]\nuse = "model.R:fit"'
     )
     words = ["s.toml", "--workers", "1"] if command == "run" else ["model.R:fit", "joseph1969-growth"]
-    process = subprocess.Popen([sys.executable, "-m", "simtest", command, *words], cwd=tmp_path)
+    # Tests that run as a background job ignore Ctrl-C, and would pass that on.
+    start = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler); import simtest.cli as c; c.main()"
+    process = subprocess.Popen([sys.executable, "-c", start, command, *words], cwd=tmp_path)
     try:
         while not log.exists() and process.poll() is None:
             time.sleep(0.1)
