@@ -8,7 +8,7 @@ from pandas.api.extensions import ExtensionArray
 
 def stored(frame: pd.DataFrame, column: str) -> NDArray | ExtensionArray:
     """As `frame[column].array`, but plain numbers are a NumPy array. It must not be written to."""
-    return frame._get_column_array(frame.columns.get_loc(column))  # type: ignore[operator]
+    return frame._get_column_array(frame.columns.get_loc(column))
 
 
 def values(frame: pd.DataFrame, column: str) -> NDArray:

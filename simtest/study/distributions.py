@@ -124,7 +124,8 @@ class Distribution(Settings):
         if not self.within:
             return self._whole(chance)
         low, high = self._kept()
-        return np.clip(self._whole(low + chance * (high - low)), *self.within)  # against rounding only
+        values = self._whole(low + chance * (high - low))
+        return np.clip(values, self.within[0], self.within[1])  # against rounding only
 
     def _kept(self) -> Floats:
         """The chances of falling below each end of `within`, by bisection."""
