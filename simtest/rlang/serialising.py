@@ -88,12 +88,12 @@ def _factor(codes: NDArray, levels: pd.Index) -> bytes:
     return _vector(_INTEGER, len(codes), numbers.tobytes(), attributes)
 
 
-def _strings(texts: Sequence[str | None]) -> bytes:
+def _strings(texts: Sequence[str]) -> bytes:
     return _vector(_STRINGS, len(texts), b"".join(map(_string, texts)))
 
 
 def _many_strings(column: "pa.Array | pa.ChunkedArray") -> bytes:
-    """As `_strings`, without a step in Python for each tag's number."""
+    """As `_strings`, but with blanks, and without a step in Python for each tag's number."""
     texts = pa.concat_arrays(
         [*column.chunks, pa.array([], column.type)] if isinstance(column, pa.ChunkedArray) else [column]
     )
@@ -108,9 +108,7 @@ def _many_strings(column: "pa.Array | pa.ChunkedArray") -> bytes:
     return _vector(_STRINGS, len(texts), items.tobytes())
 
 
-def _string(text: str | None) -> bytes:
-    if text is None:
-        return _integers(9, -1)
+def _string(text: str) -> bytes:
     encoded = text.encode(errors="backslashreplace")
     return _integers(_UTF8_STRING, len(encoded)) + encoded
 
