@@ -27,6 +27,7 @@ from simtest.cli import (
 from simtest.cli.terminal import printable
 from simtest.compiling import compiler_environment
 from simtest.contracts.errors import InputError
+from simtest.runner.stopping import interruptible
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -76,7 +77,8 @@ def main(args: Sequence[str] | None = None) -> None:
     if args is None:  # the process is ours
         os.environ.update(compiler_environment())
     try:
-        typer.main.get_command(app).main(args, prog_name="simtest")
+        with interruptible():
+            typer.main.get_command(app).main(args, prog_name="simtest")
     except InputError as error:
         _refuse(str(error))
     except OSError as error:

@@ -10,6 +10,7 @@ from simtest.contracts.errors import InputError
 from simtest.runner import fitter
 from simtest.runner.messages import Job
 from simtest.runner.provenance.installed import Installed, installed
+from simtest.runner.stopping import interruptible
 
 if TYPE_CHECKING:
     from distributed import Client, Future
@@ -57,6 +58,7 @@ class Cluster:
                 self._workers = CPU_COUNT
             fitter.start(self._run, min(self._workers, _EARLY))
             _ = self.installed
+        self._opened.enter_context(interruptible())
         return self
 
     def __exit__(self, *_: object) -> None:
