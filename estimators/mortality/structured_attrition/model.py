@@ -23,21 +23,21 @@ def step_chances(p: Arrays, model: Arrays, xp: ModuleType = jnp) -> Array:
     return xp.linalg.matrix_power(odds / odds.sum(axis=-1, keepdims=True), parts)
 
 
-def fishing_mortality(p: Arrays, model: Arrays, cohorts: Arrays) -> Array:
+def fishing_mortality(p: Arrays, model: Arrays, cohorts: Arrays, xp: ModuleType = jnp) -> Array:
     """By cohort, period at liberty and fishery: what F follows, times a level, a walk and selectivity at size."""
     walk = cohorts["on_walk"] @ p["walk"]
     if p["availability"].size:
         # Unmixed tags have an availability for their time at liberty, from which each group departs.
-        usual = jnp.pad(p["early"], (0, walk.shape[1] - len(p["early"])))
+        usual = xp.pad(p["early"], (0, walk.shape[1] - len(p["early"])))
         walk += (cohorts["mixing"] * (usual + p["availability"]))[..., None]
     # One product is much quicker than three and their sum.
-    terms = jnp.concatenate([jnp.ones_like(walk[..., :1]), walk, cohorts["on_selectivity"]], axis=-1)
+    terms = xp.concatenate([xp.ones_like(walk[..., :1]), walk, cohorts["on_selectivity"]], axis=-1)
     by_fishery = [
         (model["levels"] @ p["level"])[:, None],
         model["in_region"],
         model["selects"] @ p["selectivity"],
     ]
-    return cohorts["fishing"] * jnp.exp(terms @ jnp.hstack(by_fishery).T)
+    return cohorts["fishing"] * xp.exp(terms @ xp.hstack(by_fishery).T)
 
 
 def _soft_limit(share: Array) -> Array:

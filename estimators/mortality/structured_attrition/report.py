@@ -106,13 +106,14 @@ def _reporting_rows(results: Results, notes: Notes) -> list[Estimate]:
             "their priors."
         )
     which = np.array(list(labels.values()), dtype=np.int64)
-    estimated = results.reporting.in_fleet.sum(axis=0) > 0
+    known_part, shares = results.fleet_shares
+    estimated = shares.sum(axis=0) > 0
     fleets = list(compress(results.layout.fleets, estimated))
     overall, error = results.found["by_fleet"]
     rows = with_intervals(results, "reporting", overall[estimated], error[estimated], fleets)
     rows += with_intervals(results, "reporting", rate[which], se[which], list(labels))
     highest = results.reporting.highest
-    of_fleets = results.reporting.known_part + highest * results.reporting.in_fleet.sum(axis=0)
+    of_fleets = known_part + highest * shares.sum(axis=0)
     bounds = [*of_fleets[estimated].tolist(), *[highest] * len(labels)]
     return [row._replace(upper=min(row.upper, bound)) for row, bound in zip(rows, bounds, strict=True)]
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import logit
 
 from simtest import InputError, Observations
-from simtest.toolkit import Floats, Integers, Notes, Rows, label, position, suggest, summed
+from simtest.toolkit import Floats, Integers, Notes, Rows, label, position, ratio, suggest, summed
 
 from .cohorts import Cohorts
 from .settings import StructuredAttritionSettings
@@ -25,9 +25,16 @@ class Reporting:
     prior_mean: Floats  # of the logit of each estimated rate, as a share of the highest
     prior_sd: Floats
     labels: dict[str, int]  # fleet/programme, where programmes differ, and the number of its estimated rate
-    # A fleet's rate over all fish released is its known part, plus the estimated rates times their shares.
-    known_part: Floats
-    in_fleet: Floats
+
+    def rates(self, estimated: Floats) -> Floats:
+        """By cohort and fleet."""
+        return np.where(self.which < 0, self.rate, np.append(estimated, 0)[self.which])
+
+    def over_catch(self, caught: Floats) -> tuple[Floats, Floats]:
+        """A fleet's rate over the tagged fish that it caught: its known part, and each estimated rate's share."""
+        share, free = ratio(caught, caught.sum(axis=0)), self.which >= 0
+        places, shape = (self.which[free], np.nonzero(free)[1]), (len(self.prior_mean), caught.shape[1])
+        return np.sum(share * self.rate * ~free, axis=0), summed(share[free], places, shape)
 
 
 def read_reporting(
@@ -59,12 +66,7 @@ def read_reporting(
         own = np.unique(which[programme == name, f])
         if len(own) == 1 and own[0] >= 0 and (which[:, f] != own[0]).any():
             labels[label(fleets[f], name)] = int(own[0])
-    share = cohorts.released.sum(axis=1) / cohorts.released.sum()
-    cohort, fleet = np.nonzero(free)
-    in_fleet = summed(share[cohort], (number, fleet), (len(first), len(fleets)))
-    return Reporting(
-        rate, which, highest, mean[free][first], sd[free][first], labels, share @ (rate * ~free), in_fleet
-    )
+    return Reporting(rate, which, highest, mean[free][first], sd[free][first], labels)
 
 
 def _highest(data: Observations) -> float:

@@ -11,7 +11,7 @@ from simtest.toolkit import Floats, Mask, TagTable, ratio
 
 from .design import Design
 from .fisheries import Fisheries, Layout
-from .model import step_chances
+from .model import fishing_mortality, step_chances
 from .reporting import Reporting
 from .scoring import Mode, unpacked
 
@@ -87,6 +87,25 @@ class Results:
                 : None if cohorts.aged else 0
             ]
         )
+
+    @cached_property
+    def unmixed_caught(self) -> Floats:
+        """By cohort and fishery: the fish that the returns of the mixing period took off."""
+        logits = unpacked(self.mode.x, self.design.start)["reporting"]
+        rates = self.reporting.rates(self.reporting.highest * expit(logits))[:, self.fisheries.fleet]
+        raising = rates * self.fisheries.located * self.design.model["raises"]
+        return self.design.cohorts["unmixed"].sum(axis=1) / np.where(raising > 0, raising, 1)
+
+    @cached_property
+    def fleet_shares(self) -> tuple[Floats, Floats]:
+        """As `Reporting.over_catch`, since a fleet may catch one programme's fish and hardly another's."""
+        design, p = self.design, unpacked(self.mode.x, self.design.start)
+        p["walk"] = p["walk"][design.window]
+        if p["availability"].size:
+            p["availability"] = p["availability"][design.group, None]
+        F = fishing_mortality(p, design.model, design.cohorts, np)
+        caught = np.sum(F * self.mode.at_large[..., self.fisheries.region], axis=1) + self.unmixed_caught
+        return self.reporting.over_catch(caught @ np.eye(len(self.layout.fleets))[self.fisheries.fleet])
 
     def selectivity(self, p: Values, ages: Floats) -> Floats:
         """By fishery and age, with the fishery's level."""
@@ -167,7 +186,7 @@ class Results:
             "Z": M + found["F_mean"][:, :1],
             "movement": self.chances(p, cohorts.tagged_ages, cohorts.tagged_shares[None]).mean(axis=(1, 2)),
             "reporting": reporting,
-            "by_fleet": self.reporting.known_part + reporting @ self.reporting.in_fleet,
+            "by_fleet": self.fleet_shares[0] + reporting @ self.fleet_shares[1],
         }
 
     @cached_property

@@ -63,9 +63,7 @@ def returns_by(data: Observations, results: Results) -> pd.DataFrame:
 def note_overdrawn(results: Results, notes: Notes) -> None:
     """Say if the returns of the mixing period, once raised, are more than the fish released."""
     design, cohorts = results.design, results.design.cohorts
-    estimated = np.append(results.found["reporting"][0], 0)[cohorts["which_rate"]]
-    reporting = (cohorts["reporting"] + estimated) * results.fisheries.located * design.model["raises"]
-    removed = np.sum(cohorts["unmixed"].sum(axis=1) / np.where(reporting > 0, reporting, 1), axis=1)
+    removed = results.unmixed_caught.sum(axis=1)
     released = cohorts["released"].sum(axis=1)
     if not (over := removed > released).any():
         return

@@ -257,6 +257,29 @@ def test_an_assessments_bound_on_reporting_is_applied(unmixed):
     assert tight.upper <= 0.2
 
 
+def test_a_fleets_reporting_is_over_the_fish_that_it_caught():
+    """Few of the many fish of programme B, which are small, are caught by line."""
+    whole = programme(early=2)
+
+    def thinned(rows, length):
+        return rows.assign(
+            count=rows["count"] * np.where((rows["programme"] == "B") == (rows[length] == 35), 1, 0.01)
+        )
+
+    rows = thinned(whole.recaptures, "length_release_cm")
+    by_line = rows["fleet"] == "line"
+    reported = rows["count"] * np.where(by_line & (rows["programme"] == "B"), 0.25, 1)
+    data = changed(
+        whole, releases=thinned(whole.releases, "length_cm"), recaptures=rows.assign(count=reported)
+    )
+    found = fit(data, **KNOWN | {"reporting": REPORTING | {"line/B": 0.3}, "reporting_sd": {"line/B": 0.3}})
+    caught = rows["count"][by_line].sum() / REPORTING["line"]
+    assert found.get("reporting", "line/B").estimate == pytest.approx(0.1, rel=0.01)
+    assert found.get("reporting", "line").estimate == pytest.approx(
+        reported[by_line].sum() / caught, rel=0.003
+    )
+
+
 @pytest.mark.slow
 def test_old_tags_may_be_pooled_and_M_be_lorenzen(unmixed):
     found = fit(unmixed, **KNOWN, pool_after=1, M_curve="lorenzen")
@@ -272,7 +295,6 @@ def test_priors_give_reporting_and_carry_tag_loss(unmixed, raised):
     settings = {"reporting": REPORTING | {"line/B": 0.5}, "reporting_sd": {"line/B": 0.3}}
     found = fit(data, **KNOWN | settings, tag_loss_sd={"shedding_rate": 0.1})
     assert found.get("reporting", "line/B").estimate == pytest.approx(0.2, rel=0.01)
-    assert found.get("reporting", "line").estimate == pytest.approx(0.3, rel=0.01)
     # Only the sum of M and shedding is seen.
     assert raised.get("M").se < 0.01
     assert found.get("M").se == pytest.approx(0.1, rel=0.15)
