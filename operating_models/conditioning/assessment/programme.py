@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from simtest.contracts.dates import period_label
+from simtest.contracts.numbers import listed
 from simtest.files.assessment.multifan.tags import whole_fish
 from simtest.files.assessment.statements import nearest_curve
 from simtest.files.assessment.stock import AssessedStock
@@ -14,6 +15,7 @@ from .biology import ages_of, step_name
 from .groups import Groups
 
 _RELEASES = "The real releases. A further row without sizes takes these lengths"
+_STRAINED = 3  # SDs between a fitted rate and its prior
 _REPORTING = "Fitted reporting and tag loss. A programme's rate overrules the fleet's, and a release's both"
 _OBSERVATION = "What is recorded, as in the assessment's files"
 _STATED = (
@@ -117,6 +119,19 @@ def set_stated(sketch: Sketch, stock: AssessedStock, groups: Groups) -> None:
     }
     for name, table in tables.items():
         sketch.state(name, table, _STATED)
+    _note_strained_priors(sketch, tables["reporting_rates"])
+
+
+def _note_strained_priors(sketch: Sketch, rates: pd.DataFrame) -> None:
+    rates = rates.reindex(columns=["fleet", "reporting", "prior_mean", "prior_sd", "estimated"])
+    apart = (rates["reporting"] - rates["prior_mean"]).abs() / rates["prior_sd"]
+    strained = (apart > _STRAINED) & (rates["prior_sd"] > 0) & (rates["estimated"] != 0)
+    if strained.any():
+        sketch.notes.append(
+            f"The true reporting rates are the assessment's fitted ones, and lie up to {apart[strained].max():.0f} SDs "
+            f"from its priors (fleets: {listed(dict.fromkeys(rates['fleet'][strained]), 12)}). An estimator that takes those priors "
+            'is biased by them. To see its own bias, give it reporting = "truth".'
+        )
 
 
 def _reporting_rates(sketch: Sketch, stock: AssessedStock, groups: Groups) -> pd.DataFrame:
