@@ -24,6 +24,7 @@ SELECTIVITY_SLOPE_SD, SELECTIVITY_BEND_SD = 2.0, 1.0
 M_SLOPE_SD, M_MOST_HOLLOW, M_MOST_HUMPED = 1.0, 1.0, 0.3
 WALK_MONTHS = 3  # least time between the knots of the biomass
 MOST_PARAMETERS = 5000
+BY_GROUP = "availability", "lasting"  # parameters of which each release group has one
 
 
 @dataclass
@@ -75,6 +76,8 @@ def lay_out(
     F = min(returns.sum() / exposed / 0.7, Z)
     _add_fishing(design, table, layout, fisheries, F, s)
     _add_walk(design, table, layout, s)
+    design.add("lasting", np.zeros(len(table.groups) * s.group_effects))
+    design.priors.append(Prior("lasting", np.eye(design.start["lasting"].size), 0.5, "group_sigma"))
 
     _add_M(design, years, max(Z - F - s.shedding_rate, Z / 4))
     if (size := sum(values.size for values in design.start.values())) > MOST_PARAMETERS:

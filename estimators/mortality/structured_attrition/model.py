@@ -30,6 +30,8 @@ def fishing_mortality(p: Arrays, model: Arrays, cohorts: Arrays, xp: ModuleType 
         # Unmixed tags have an availability for their time at liberty, from which each group departs.
         usual = xp.pad(p["early"], (0, walk.shape[1] - len(p["early"])))
         walk += (cohorts["mixing"] * (usual + p["availability"]))[..., None]
+    if p["lasting"].size:
+        walk += p["lasting"][..., None]
     # One product is much quicker than three and their sum.
     terms = xp.concatenate([xp.ones_like(walk[..., :1]), walk, cohorts["on_selectivity"]], axis=-1)
     by_fishery = [

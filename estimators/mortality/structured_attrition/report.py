@@ -6,6 +6,7 @@ from itertools import compress, product
 
 import numpy as np
 import pandas as pd
+from scipy.special import chdtrc
 
 from simtest import Estimate, wald
 from simtest.toolkit import Floats, Notes, label
@@ -16,6 +17,8 @@ UNKNOWN = 1.0  # SE of a log, at which an interval spans a factor of 50
 FAST_MIXING = 0.5  # share of a difference between regions that outlasts a month
 # M is what F and tag loss leave of the tags' decline, so its error does not grow with it.
 SCALES = {"movement": "logit", "reporting": "logit", "M": "identity", "Z": "identity"}
+LARGE_GROUP, FEWEST_GROUPS = 5, 5  # a large group has this many times ĉ returns
+UNLIKE, SURE = 0.2, 1e-4  # CV of the groups' returns about those fitted, and its P value
 UNSEEN_SIZES = 0.2  # share of the tagged fish
 
 
@@ -71,6 +74,7 @@ def estimates(results: Results, notes: Notes) -> list[Estimate]:
                 'selectivity = "flat" and M_curve = "constant".',
             )
     _warn_of_regions(results, notes)
+    _warn_of_groups(results, notes)
     _note_unseen_sizes(results, notes)
     return rows
 
@@ -138,6 +142,21 @@ def _warn_of_regions(results: Results, notes: Notes) -> None:
             notes.append(
                 "With no catch or region_weights, the whole stock's F weights regions by 1 / catchability."
             )
+
+
+def _warn_of_groups(results: Results, notes: Notes) -> None:
+    (seen, expected), c_hat = results.group_returns, results.mode.c_hat
+    large = expected > LARGE_GROUP * c_hat
+    if results.design.curves.settings.group_effects or large.sum() < FEWEST_GROUPS:
+        return
+    squares, expected = (seen - expected)[large] ** 2, expected[large]
+    spread = np.sqrt(max(np.mean((squares - c_hat * expected) / expected**2), 0))
+    if spread > UNLIKE and chdtrc(large.sum(), np.sum(squares / expected) / c_hat) < SURE:
+        notes.warn(
+            "poor_fit",
+            f"Whole release groups return {spread:.0%} more or less than fitted, beyond chance and overdispersion. If "
+            "they met unlike F, this fit's F is too low and its biomass too high. Try group_effects = true.",
+        )
 
 
 def _warn_of_movement(results: Results, notes: Notes) -> None:

@@ -9,7 +9,7 @@ from scipy.special import expit
 
 from simtest.toolkit import Floats, Mask, TagTable, ratio
 
-from .design import Design
+from .design import BY_GROUP, Design
 from .fisheries import Fisheries, Layout
 from .model import fishing_mortality, step_chances
 from .reporting import Reporting
@@ -101,8 +101,7 @@ class Results:
         """As `Reporting.over_catch`, since a fleet may catch one programme's fish and hardly another's."""
         design, p = self.design, unpacked(self.mode.x, self.design.start)
         p["walk"] = p["walk"][design.window]
-        if p["availability"].size:
-            p["availability"] = p["availability"][design.group, None]
+        p |= {name: p[name][design.group, None] for name in BY_GROUP if p[name].size}
         F = fishing_mortality(p, design.model, design.cohorts, np)
         caught = np.sum(F * self.mode.at_large[..., self.fisheries.region], axis=1) + self.unmixed_caught
         return self.reporting.over_catch(caught @ np.eye(len(self.layout.fleets))[self.fisheries.fleet])
@@ -111,7 +110,29 @@ class Results:
         """By fishery and age, with the fishery's level."""
         model = self.design.model
         shape = model["selects"] @ p["selectivity"] @ self.design.curves.on_selectivity(ages).T
-        return np.exp((p["level"] @ model["levels"].T)[..., None] + shape)
+        return (
+            np.exp((p["level"] @ model["levels"].T)[..., None] + shape) * self._mean_effect(p)[:, None, None]
+        )
+
+    @cached_property
+    def group_returns(self) -> tuple[Floats, Floats]:
+        """Each release group's fitted returns: those seen, and those expected."""
+        seen, expected = (
+            np.bincount(self.design.group, cells.sum(axis=(1, 2)), len(self.table.groups))
+            for cells in (self.design.cohorts["observed"], self.mode.expected)
+        )
+        return seen, expected
+
+    def _mean_effect(self, p: Values) -> Floats:
+        """The stock meets the mean of the groups' F, and the level is near their median.
+
+        A small group's effect is drawn towards none, so each counts by how well its returns tell it.
+        """
+        if not p["lasting"].size:
+            return np.ones(len(p["lasting"]))
+        usual = self.group_returns[1] * np.exp(-unpacked(self.mode.x, self.design.start)["lasting"])
+        told = usual / (usual + self.mode.c_hat / self.mode.diagnostics["group_sigma"] ** 2)
+        return np.exp(p["lasting"]) @ told / told.sum()
 
     def by_region(self, p: Values, selectivity: Floats) -> Floats:
         """F by period and region."""

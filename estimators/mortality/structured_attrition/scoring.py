@@ -18,7 +18,7 @@ from simtest import NotConverged
 from simtest.engine import POISSON_LIMIT, Array, Arrays, compiled, padded_size
 from simtest.toolkit import Floats, Integers, TagTable, overdispersion, summed
 
-from .design import Design
+from .design import BY_GROUP, Design
 from .model import NO_OVERDISPERSION, TINY, expected_returns, nll, nll_slope
 from .priors import Penalty
 
@@ -84,8 +84,9 @@ class Search:
         self.cohorts = {name: values[rows] for name, values in design.cohorts.items()}
         # Each cohort has a row of its own knots and availability, so that compiled code suits any number of them.
         self.own = {"walk": self.index["walk"][design.window[rows]]}
-        if self.index["availability"].size:
-            self.own["availability"] = self.index["availability"][design.group[rows], None]
+        for name in BY_GROUP:
+            if self.index[name].size:
+                self.own[name] = self.index[name][design.group[rows], None]
         for name in ("observed", "fitted"):
             self.cohorts[name][self.count :] = 0
         self.penalty = Penalty(design.priors, self.index)

@@ -83,6 +83,10 @@ class StructuredAttritionSettings(LifeHistory, TagSettings):
         "with an estimated availability for each group and time at liberty",
         assumed=True,
     )
+    group_effects: bool = setting(
+        False,
+        "Let each release group meet its own multiple of F for life, and estimate how much the groups differ",
+    )
     likelihood: Literal["poisson", "negative_binomial", "conditional"] = setting(
         "poisson",
         "Poisson with overdispersion; negative binomial; or conditional on recapture, which gives only movement",

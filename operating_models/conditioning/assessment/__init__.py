@@ -34,9 +34,11 @@ def condition_on_assessment(model: OperatingModel, data: Observations, stock: As
     set_early_returns(sketch, stock, groups, lacking)
     set_observation(sketch, stock, groups, lacking)
     set_stated(sketch, stock, groups)
-    match_scatter(sketch, len(groups.names))
+    groups_differ = match_scatter(sketch, len(groups.names))
     # So that the estimator's model is the assessment's too.
-    estimator = {"ageing": "stepwise"}
+    estimator: dict[str, object] = {"ageing": "stepwise"}
+    if groups_differ:
+        estimator["group_effects"] = True
     if len(stock.regions) > 1:
         estimator["timing"] = "month_start" if stock.moves_first else "month_end"
     return Conditioned(sketch.values, sketch.notes, estimator, sketch.filed, lacking)

@@ -25,8 +25,11 @@ _FIRST_SIZE, _LARGEST_SCHOOL, _FIRST_SIGMA, _MOST_SIGMA = 10.0, 1000, 0.5, 2.0
 _TOGETHER = 0.95  # schools last until this share of the returns of mixed tags has come
 
 
-def match_scatter(sketch: Sketch, groups: int) -> None:
-    """Each setting is moved towards the measure that it most affects. It adds to the others too, hence the rounds."""
+def match_scatter(sketch: Sketch, groups: int) -> bool:
+    """Each setting is moved towards the measure that it most affects. It adds to the others too, hence the rounds.
+
+    Returns whether the groups' F differs for life.
+    """
     step = dated_to(sketch.data)
     mixing = mixing_periods(sketch.data, step)
 
@@ -40,7 +43,7 @@ def match_scatter(sketch: Sketch, groups: int) -> None:
     small, large = scatter_by_size(real, expected)
     if math.isnan(large.among) or not real.any():
         sketch.notes.append("Too few groups have returns to show overdispersion, so the model has none.")
-        return
+        return False
     by_wait = real.groupby("wait").sum().cumsum()
     duration = f"{(by_wait.index[by_wait >= _TOGETHER * by_wait.iloc[-1]][0] + 1) * step} months"
 
@@ -81,6 +84,7 @@ def match_scatter(sketch: Sketch, groups: int) -> None:
         + (f"schools of {size} for {duration}" if size > 1 else "no schools")
         + ". These stand for all that the assessment does not fit, and are no estimates of behaviour."
     )
+    return bool(round(math.sqrt(lasting), 2))
 
 
 def _factor(real: float, made: float, alone: float) -> float:

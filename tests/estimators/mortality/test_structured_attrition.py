@@ -34,10 +34,11 @@ def true_F(t, length):
     return 4 * CATCH[t] / BIOMASS * selectivity
 
 
-def programme(early=1.0, rates=lambda t: RATES, fish=1e6, true_F=true_F, at_end=False):
+def programme(early=1.0, rates=lambda t: RATES, fish=1e6, true_F=true_F, at_end=False, luck=None):
     """Noise-free returns by matrix exponentials, in which F is `early` times as high in the quarter of release.
 
-    `early` may also be a function of the quarter of release and the quarters at liberty.
+    `early` may also be a function of the quarter of release and the quarters at liberty. `luck` multiplies F for
+    life, by quarter and region of release.
     """
     excess = early if callable(early) else lambda start, lag: early if lag == 0 else 1
     releases, recaptures = [], []
@@ -50,7 +51,7 @@ def programme(early=1.0, rates=lambda t: RATES, fish=1e6, true_F=true_F, at_end=
         tags = fish * np.eye(2)[home]
         for t in range(start, min(start + 8, QUARTERS)):
             now = 90 - (90 - LENGTHS[length]) * math.exp(-0.6 * (t - start + 0.5) / 4)
-            F = true_F(t, now) * excess(start, t - start)
+            F = true_F(t, now) * excess(start, t - start) * (1 if luck is None else luck[start, home])
             change = rates(t) * (not at_end) - np.diag(F.sum(axis=0) + true_M(now))
             after = tags @ expm(change / 4)
             caught, tags = F * np.linalg.solve(change.T, after - tags), after @ expm(rates(t) / 4 * at_end)
@@ -255,6 +256,16 @@ def test_an_assessments_bound_on_reporting_is_applied(unmixed):
     assert free.estimate > 0.25
     assert tight.estimate == pytest.approx(0.2, rel=0.01)
     assert tight.upper <= 0.2
+
+
+def test_groups_that_meet_unlike_F_are_warned_of_or_fitted():
+    luck = np.random.default_rng(2).lognormal(0, 0.6, (8, 2))
+    data = programme(luck=luck / luck.mean(), fish=1e5)
+    assert any("group_effects" in warning.message for warning in fit(data, **KNOWN).warnings)
+    found = fit(data, **KNOWN, group_effects=True)
+    assert_true(found, rel=0.02)
+    assert found.diagnostics["group_sigma"] == pytest.approx(np.log(luck).std(ddof=1), rel=0.03)
+    assert not found.warnings
 
 
 def test_a_fleets_reporting_is_over_the_fish_that_it_caught():

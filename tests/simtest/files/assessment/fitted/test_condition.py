@@ -134,7 +134,9 @@ def test_the_study_has_a_synthesis_models_stock_and_its_tags_go_back(made, comma
 def test_groups_that_differ_are_matched(made, command):
     folder = made("multifan", luck=0.5).folder
     assert command("condition", "--assessment", folder, *QUICK)[0] == 0
-    model = tomllib.loads(Path("study.toml").read_text())["operating_model"]
+    study = tomllib.loads(Path("study.toml").read_text())
+    model = study["operating_model"]
+    assert study["estimators"][0]["group_effects"]
     assert model["mixing"]["lasting_sigma"] == pytest.approx(0.5, abs=0.2)
     assert (model["mixing"]["step_sigma"] < 0.15, model["schools"]["size"] < 3) == (True, True)
 
@@ -159,6 +161,8 @@ def test_the_skipjack_assessment(outside, command):
     folder = outside / "wcpo_skipjack_2022"
     code, said = command("condition", "--assessment", folder, *QUICK)
     assert (code, said.count("agrees with the assessment")) == (0, 3), said
+    # The reporting rate of fleets 19 and 20 is fitted at 0.888, from a prior of 0.667 with an SD of 0.0266.
+    assert "lie up to 8 SDs from its priors" in said
     data, truth = simtest.simulate("study.toml", {"expected": True})
     predicted = [27_707, 17_743, 7_992, 3_447, 1_764, 944, 503, 277, 167]
     assert by_wait(data, 3)[:9] == pytest.approx(predicted, rel=0.03)
