@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -57,6 +58,16 @@ def in_months(cells: Floats, months: Floats) -> Floats:
 def seasons(months: int) -> list[Floats]:
     """Each single month, and all of them."""
     return [*np.eye(months), np.ones(months)] if months > 1 else [np.ones(1)]
+
+
+def next_picks(space: Space, shape: Shape) -> list[tuple[int, Any]]:
+    """The options that are a step from the shape's own, each with the number of its menu."""
+    return [
+        (index, value)
+        for index, (menu, own) in enumerate(zip(space.menus, shape.picks, strict=True))
+        for k, value in enumerate(menu)
+        if abs(k - space.rank(index, own)) <= 1 and value != own
+    ]
 
 
 def neighbours(space: Space, shape: Shape) -> Iterator[Shape]:

@@ -13,7 +13,7 @@ import numpy as np
 from simtest.contracts.errors import InputError
 from simtest.contracts.numbers import listed
 from simtest.planning.judge import Judge, Stage
-from simtest.planning.moves import mutated, neighbours
+from simtest.planning.moves import mutated, neighbours, next_picks
 from simtest.planning.pilot import PILOT_FISH, fullest
 from simtest.planning.rules import Rules
 from simtest.planning.scores import Score
@@ -26,6 +26,7 @@ TRIES, SEEDED, MOST_FISH = 4, 200, 100_000  # for the check of the targets
 POOL = 120  # new shapes in each round, among which the regression chooses
 PARENTS = 4
 MOST_MOVES = 10
+CLEAR, MOST_SETTLED = 1.5, 3  # Monte Carlo errors by which another option must win, and how many may change
 WORTH = 0.005  # the least gain in log error for which a move is made
 
 
@@ -68,7 +69,8 @@ def search(judge: Judge, space: Space) -> Found:
         own = judge.stage("final race", space.plans([plain]), stage)
         if score and judge.scores(own, len(score.influence))[0].beats(score):
             ranked = space.distinct([plain, *ranked])
-    return Found(ranked, simple)
+    ranked = space.distinct([_settle_options(judge, space, ranked[0]), *ranked])
+    return Found(ranked, rules.like(ranked[0], surrogate.mean))
 
 
 def _screen(
@@ -131,6 +133,33 @@ def _race(judge: Judge, stage: Stage, shapes: list[Shape]) -> tuple[list[Shape],
             running.insert(half - 1, running.pop(running.index(0)))
         running, beaten = running[:half], running[half:] + beaten
     return [shapes[k] for k in running + beaten], scores.get(running[0])
+
+
+def _settle_options(judge: Judge, space: Space, best: Shape) -> Shape:
+    """Try each option a step up and down, on common random numbers.
+
+    The rules take over these options, so nothing later would put right one that the screening got wrong.
+    """
+    picks, stage = next_picks(space, best), None
+    replicates = judge.problem.file.search.race_replicates
+    for count, errors in ((max(4, replicates // 2), 0), *[(2 * replicates, CLEAR)] * MOST_SETTLED):
+        tried = {pick: best.with_pick(*pick) for pick in picks}
+        tried = {pick: shape for pick, shape in tried.items() if len(space.distinct([best, shape])) > 1}
+        if not tried:
+            break
+        # Each plan has a stage of its own, so that none is carried out twice.
+        scores = []
+        for shape in (best, *tried.values()):
+            stage = judge.stage("options", space.plans([shape]), stage)
+            scores += judge.scores(stage, count)
+        gains = {pick: scores[0].minus(score) for pick, score in zip(tried, scores[1:], strict=True)}
+        picks = sorted(
+            (pick for pick, (gain, mcse) in gains.items() if gain > errors * mcse), key=gains.__getitem__
+        )
+        if errors and picks:
+            taken = picks.pop()
+            best, picks = tried[taken], [pick for pick in picks if pick[0] != taken[0]]
+    return best
 
 
 def _too_small(judge: Judge, space: Space) -> str:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from simtest.planning.moves import in_months
+from simtest.planning.moves import in_months, next_picks
 from simtest.planning.plans import MONTH, Floats, Plan, along, margin
 from simtest.planning.space import Shape, Space
 from simtest.planning.wording import axis_titles, level_names, menu_titles, pick_text
@@ -24,13 +24,9 @@ def variations(space: Space, shape: Shape) -> dict[str, dict[str, Plan | None]]:
     ):
         if len(names) > 1:
             found[topic] = {title: shape.spending(own) for title, own in _reshared(cells, axis, names)}
-    for index, (topic, menu) in enumerate(zip(menu_titles(space.ledger), space.menus, strict=True)):
-        if len(menu) > 1:
-            rank = space.rank(index, shape.picks[index])
-            near = [
-                value for k, value in enumerate(menu) if abs(k - rank) <= 1 and value != shape.picks[index]
-            ]
-            found[topic] = {pick_text(index, value): shape.with_pick(index, value) for value in near}
+    for index, value in next_picks(space, shape):
+        own = found.setdefault(menu_titles(space.ledger)[index], {})
+        own[pick_text(index, value)] = shape.with_pick(index, value)
     same = space.plans([shape])
     return {
         topic: {

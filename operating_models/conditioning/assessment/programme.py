@@ -127,9 +127,10 @@ def _note_strained_priors(sketch: Sketch, rates: pd.DataFrame) -> None:
     apart = (rates["reporting"] - rates["prior_mean"]).abs() / rates["prior_sd"]
     strained = (apart > _STRAINED) & (rates["prior_sd"] > 0) & (rates["estimated"] != 0)
     if strained.any():
+        fleets = listed(dict.fromkeys(rates["fleet"][strained]), 12)
         sketch.notes.append(
             f"The true reporting rates are the assessment's fitted ones, and lie up to {apart[strained].max():.0f} SDs "
-            f"from its priors (fleets: {listed(dict.fromkeys(rates['fleet'][strained]), 12)}). An estimator that takes those priors "
+            f"from its priors (fleets: {fleets}). An estimator that takes those priors "
             'is biased by them. To see its own bias, give it reporting = "truth".'
         )
 

@@ -7,7 +7,7 @@ from scipy.stats import norm
 import simtest
 from simtest.planning.plans import alike
 from simtest.planning.problem import load_problem
-from simtest.planning.search import search
+from simtest.planning.search import _settle_options, search
 from simtest.planning.space import Space
 
 SD = np.array([1.0, 2.0, 8.0])
@@ -36,6 +36,17 @@ def test_two_seeds_come_within_5_percent_of_neymans_allocation_and_agree(judge_o
         found.append(space.plan(search(judge, space).ranked[0]))
         assert true_rmse(found[-1].fish.ravel()) < 1.05 * best
     assert min(itertools.starmap(alike, itertools.combinations(found, 2))) > 0.8
+
+
+def test_options_that_the_screening_got_wrong_are_put_right(judge_of, strata):
+    """A second year leaves money for 100 fish in place of 350, and double tags halve them and tell nothing."""
+    choices = strata["choices"] | {"years": [1, 2], "double_share": [0, 1]}
+    judge = judge_of(strata | {"choices": choices, "costs": {"tag": 1, "year": 250}})
+    space = Space(judge.problem.ledger, 600)
+    assert space.plan(space.even()).total < 60
+    best = _settle_options(judge, space, space.even())
+    assert space.plan(best).total == pytest.approx(350, abs=3)
+    assert _settle_options(judge, space, best) == best
 
 
 def test_a_plan_can_put_each_size_in_its_own_region(design, strata, toy):
