@@ -50,7 +50,7 @@ def test_a_finding_is_precise_enough(study):
         assert summary[summary["label"].isna()]["relative_bias_mcse"].max() < 0.03
         return
     # A coverage of one half has the largest Monte Carlo error.
-    costly = {"bigeye-advice": 0.05, "five-papers": 0.05, "mixing-periods": 0.065}
+    costly = {"bigeye-advice": 0.05, "five-papers": 0.05, "mixing-periods": 0.05}
     assert 0.5 / np.sqrt(pd.read_csv(DOCS / "figures" / f"{study}.csv")["n"].max()) <= costly.get(study, 0.03)
 
 

@@ -12,6 +12,8 @@ from simtest.planning.space import Shape, Space
 MOST_PARTS = 32  # cruises, or cells, that are moved one by one
 SPREAD = 0.8  # of the log of a random move's factor
 
+Pick = tuple[int, Any]  # the number of a menu, and a value from it
+
 
 @cache
 def levels_of(shape: tuple[int, ...]) -> list[Floats]:
@@ -60,8 +62,8 @@ def seasons(months: int) -> list[Floats]:
     return [*np.eye(months), np.ones(months)] if months > 1 else [np.ones(1)]
 
 
-def next_picks(space: Space, shape: Shape) -> list[tuple[int, Any]]:
-    """The options that are a step from the shape's own, each with the number of its menu."""
+def next_picks(space: Space, shape: Shape) -> list[Pick]:
+    """The options that are a step from the shape's own."""
     return [
         (index, value)
         for index, (menu, own) in enumerate(zip(space.menus, shape.picks, strict=True))

@@ -13,7 +13,7 @@ import numpy as np
 from simtest.contracts.errors import InputError
 from simtest.contracts.numbers import listed
 from simtest.planning.judge import Judge, Stage
-from simtest.planning.moves import mutated, neighbours, next_picks
+from simtest.planning.moves import Pick, mutated, neighbours, next_picks
 from simtest.planning.pilot import PILOT_FISH, fullest
 from simtest.planning.rules import Rules
 from simtest.planning.scores import Score
@@ -140,25 +140,32 @@ def _settle_options(judge: Judge, space: Space, best: Shape) -> Shape:
 
     The rules take over these options, so nothing later would put right one that the screening got wrong.
     """
-    picks, stage = next_picks(space, best), None
-    replicates = judge.problem.file.search.race_replicates
-    for count, errors in ((max(4, replicates // 2), 0), *[(2 * replicates, CLEAR)] * MOST_SETTLED):
-        tried = {pick: best.with_pick(*pick) for pick in picks}
-        tried = {pick: shape for pick, shape in tried.items() if len(space.distinct([best, shape])) > 1}
-        if not tried:
-            break
+    replicates, usual = judge.problem.file.search.race_replicates, space.even().picks
+    stages: list[Stage] = []
+
+    def score(shape: Shape, count: int) -> Score:
         # Each plan has a stage of its own, so that none is carried out twice.
-        scores = []
-        for shape in (best, *tried.values()):
-            stage = judge.stage("options", space.plans([shape]), stage)
-            scores += judge.scores(stage, count)
-        gains = {pick: scores[0].minus(score) for pick, score in zip(tried, scores[1:], strict=True)}
-        picks = sorted(
-            (pick for pick, (gain, mcse) in gains.items() if gain > errors * mcse), key=gains.__getitem__
-        )
-        if errors and picks:
-            taken = picks.pop()
-            best, picks = tried[taken], [pick for pick in picks if pick[0] != taken[0]]
+        stages.append(judge.stage("options", space.plans([shape]), *stages[:1]))
+        return judge.scores(stages[-1], count)[0]
+
+    def gains(picks: list[Pick], count: int) -> dict[Pick, tuple[float, float]]:
+        picks = [pick for pick in picks if len(space.distinct([best, best.with_pick(*pick)])) > 1]
+        own = [score(shape, count) for shape in (best, *(best.with_pick(*pick) for pick in picks)) if picks]
+        return {pick: own[0].minus(other) for pick, other in zip(picks, own[1:], strict=True)}
+
+    first = gains(next_picks(space, best), max(4, replicates // 2))
+    picks = [pick for pick, (gain, mcse) in first.items() if gain > -mcse]
+    for _ in range(MOST_SETTLED):
+        # Going back to where the search began takes less evidence, so that seeds end alike.
+        wins = {
+            (index, value): gain
+            for (index, value), (gain, mcse) in gains(picks, 2 * replicates).items()
+            if gain > CLEAR * mcse * (value != usual[index])
+        }
+        if not wins:
+            break
+        taken = max(wins, key=wins.__getitem__)
+        best, picks = best.with_pick(*taken), [pick for pick in wins if pick[0] != taken[0]]
     return best
 
 
