@@ -71,7 +71,8 @@ def quantities(replicate: Replicate) -> Quantities:
         unit, _, period = label.rpartition("/")
         if math.isnan(value := biomass(label)):
             return value
-        return value / mean_biomass(unit, max(parse_date(period)[1], 1), fished_only)
+        mean = mean_biomass(unit, max(parse_date(period)[1], 1), fished_only)
+        return value / mean if mean else math.nan
 
     def total_effort(label: str) -> float:
         whole = _total_effort(record, label)

@@ -52,8 +52,9 @@ def sheet_as_csv(path: Path) -> str:
     with _opened(path) as book:
         rows = [[_value(cell) for cell in cells] for cells in _rows(path, book[titles[0]])]
     _take_results(path, titles[0], rows)
-    _check_cells(path, len(rows) * max(map(len, rows)))
-    return pd.DataFrame(rows, dtype=object).to_csv(header=False, index=False, lineterminator="\n")
+    _check_cells(path, len(rows) * (width := max(map(len, rows))))
+    padded = [[*row, *[None] * (width - len(row))] for row in rows]
+    return pd.DataFrame(padded, dtype=object).to_csv(header=False, index=False, lineterminator="\n")
 
 
 def read_sheet(table: str, path: Path, title: str, headings: Headings) -> Sheet:

@@ -46,7 +46,8 @@ def compare(fits: Mapping[str, Fit] | Iterable[Fit]) -> pd.DataFrame:
         for name, fit in named.items()
     ]
     table = pd.DataFrame(rows, columns=COLUMNS).astype({"set": "Int64"})
-    return table.join(pd.DataFrame([_main_estimates(fit) for fit in named.values()]), rsuffix="_estimate")
+    estimates = pd.DataFrame([_main_estimates(fit) for fit in named.values()])
+    return table.join(estimates.rename(columns={name: f"{name}_estimate" for name in COLUMNS}))
 
 
 def _scores(rivals: Mapping[str, Fit]) -> tuple[str, dict[str, float]]:

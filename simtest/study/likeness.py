@@ -90,7 +90,7 @@ def likeness(
     # An assessment's real returns may be fractions of a fish.
     slack = np.where(table.index.get_level_values("aspect") == SPREAD, 1e-9, 0.5)
     table["outside"] = ~table["real"].between(table["lowest"] - slack, table["highest"] + slack)
-    ranked = pd.DataFrame([np.sort(each.to_numpy()) for each in shares])
+    ranked = pd.DataFrame([pd.Series(np.sort(each.to_numpy())) for each in shares])
     return Likeness(_in_order(table.reset_index()), ranked, len(columns) - 1, skipped)
 
 

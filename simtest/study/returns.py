@@ -35,7 +35,7 @@ def returns_of(data: Observations, step: int, pooled: pd.Series | None = None) -
         late, early = (month_number(caught[column]) // step for column in dates)
         rows["wait"] = rows["wait"].mask(known, late - early)
     if pooled is not None:
-        rows["fleet"] = rows["fleet"].map(pooled).fillna(rows["fleet"])
+        rows["fleet"] = rows["fleet"].map(pooled).astype("str").fillna(rows["fleet"])
     return rows
 
 

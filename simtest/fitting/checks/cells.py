@@ -107,7 +107,7 @@ def _numbers(column: NDArray[np.object_]) -> Floats | None:
         return column.astype(float)
     if isinstance(column[0], date):
         dates = pd.to_datetime(column, utc=True)
-        return np.asarray(dates.year + (dates.dayofyear - 1) / 366, dtype=float)
+        return np.asarray(dates.year + (dates.day_of_year - 1) / 366, dtype=float)
     return None
 
 

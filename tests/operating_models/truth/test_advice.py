@@ -52,3 +52,8 @@ def test_labels_that_name_nothing_have_no_truth():
         ("conversion_exponent", "purse_seine"),
     ]:
         assert np.isnan(truth.get(quantity, label))
+
+
+def test_a_stock_that_is_fished_out_has_no_index():
+    truth = simtest.simulate("pacific-skipjack", {"fishing.scale": 2000})[1]
+    assert not truth.labelled("abundance_index")
