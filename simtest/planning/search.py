@@ -26,7 +26,7 @@ TRIES, SEEDED, MOST_FISH = 4, 200, 100_000  # for the check of the targets
 POOL = 120  # new shapes in each round, among which the regression chooses
 PARENTS = 4
 MOST_MOVES = 10
-CLEAR, MOST_SETTLED = 1.5, 3  # Monte Carlo errors by which another option must win, and how many may change
+CLEAR, MOST_SETTLED = 1.5, 4  # Monte Carlo errors that make a gain clear, and how many options may change
 WORTH = 0.005  # the least gain in log error for which a move is made
 
 
@@ -153,15 +153,15 @@ def _settle_options(judge: Judge, space: Space, best: Shape) -> Shape:
         own = [score(shape, count) for shape in (best, *(best.with_pick(*pick) for pick in picks)) if picks]
         return {pick: own[0].minus(other) for pick, other in zip(picks, own[1:], strict=True)}
 
+    def needed(pick: Pick) -> float:
+        """In Monte Carlo errors. To end alike from any seed, a plan leaves the usual options only for a clear gain."""
+        return -CLEAR if pick[1] == usual[pick[0]] else CLEAR
+
     first = gains(next_picks(space, best), max(4, replicates // 2))
-    picks = [pick for pick, (gain, mcse) in first.items() if gain > -mcse]
+    picks = [pick for pick, (gain, mcse) in first.items() if gain > min(needed(pick), -1) * mcse]
     for _ in range(MOST_SETTLED):
-        # Going back to where the search began takes less evidence, so that seeds end alike.
-        wins = {
-            (index, value): gain
-            for (index, value), (gain, mcse) in gains(picks, 2 * replicates).items()
-            if gain > CLEAR * mcse * (value != usual[index])
-        }
+        found = gains(picks, 2 * replicates)
+        wins = {pick: gain for pick, (gain, mcse) in found.items() if gain > needed(pick) * mcse}
         if not wins:
             break
         taken = max(wins, key=wins.__getitem__)
