@@ -5,12 +5,11 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from simtest.contracts.numbers import listed
-from simtest.planning.appraisal import Entry, Nearby, Verdict
+from simtest.planning.appraisal import LARGE, Entry, Nearby, Verdict
 from simtest.planning.plans import alike, margin
 from simtest.planning.wording import axis_titles, level_names, menu_titles, pick_text
 
 SMALL = 0.03  # a loss, relative to the chosen plan's score, that is of no account however sure
-LARGE = 0.15  # and one that is too much for a tie however unsure
 ALIKE = 0.8
 
 

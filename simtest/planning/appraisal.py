@@ -17,6 +17,7 @@ from simtest.planning.variations import uses, variations
 RUNNERS_UP = 2
 BUDGETS = (0.7, 2.0)
 FEWEST = 24  # data sets
+LARGE = 0.15  # a relative loss that is too much for a tie however unsure
 HOPELESS = 4  # Monte Carlo errors behind the leader
 
 
@@ -127,15 +128,19 @@ def _advice(scores: Mapping[str, Score], rules: list[str], goal: float | None) -
         goal and scores[challenger].value <= goal < scores[best].value
     ):
         return challenger, best
-    # Luck should not choose among rules either, so a plainer one within one Monte Carlo error is preferred.
+    # Luck should not choose among rules either, so a plainer one that ties is preferred.
     near = (
         name
         for name in rules
-        if not _leads(scores[best], scores[name], 1)
+        if _ties(scores[best], scores[name])
         and not scores[challenger].beats(scores[name])
         and not (goal and scores[best].value <= goal < scores[name].value)
     )
     return next(near, best), best
+
+
+def _ties(best: Score, other: Score) -> bool:
+    return not _leads(best, other, 1) or (not best.beats(other) and other.value <= (1 + LARGE) * best.value)
 
 
 def _leads(first: Score, second: Score, errors: float) -> bool:

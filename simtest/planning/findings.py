@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from simtest.contracts.numbers import listed, percent
-from simtest.planning.appraisal import Entry, Verdict
+from simtest.planning.appraisal import FEWEST, Entry, Verdict, distinct
 from simtest.planning.causes import LARGE, errors_of
 from simtest.planning.names import BY_CATCH, BY_INFORMATION, BY_STOCK, CHOSEN, EVEN, ONE_SITE, SEARCHED
 from simtest.planning.plans import PLACE, alike, margin
@@ -22,6 +22,7 @@ RULES = {
     EVEN: "an even spread",
 }
 MOST_LISTED = 3
+WILD = 0.4  # one replicate's share of a plan's squared error
 NOTABLE = 0.1  # a share of the variance, or of the fish
 
 
@@ -31,6 +32,7 @@ def headlines(problem: Problem, review: Review) -> list[str]:
         *_outlook(problem, review),
         *_against_rules(problem, review.verdict),
         *_against_own(problem, review.verdict),
+        *_wild_fits(problem, review.verdict),
         *cancelling(problem, review)[:1],
         *_stresses(problem, review),
         *_doubts(problem, review),
@@ -115,6 +117,22 @@ def _against_own(problem: Problem, verdict: Verdict) -> Iterator[str]:
         elif entry is not verdict.rule:
             cost, gap = money(problem.ledger.cost(entry.plan), file), versus(entry.base, entry.score, file)
             yield f"{entry.name}, for {cost}: {score_text(entry.score, file)}. Against it the chosen plan has {gap}."
+
+
+def _wild_fits(problem: Problem, verdict: Verdict) -> Iterator[str]:
+    if problem.file.aim.kind == "power":
+        return
+    shares = {}
+    for entry in distinct(verdict.rivals):
+        squares = problem.weights @ np.nansum(entry.sample.errors[:, 0] ** 2, axis=2)
+        if entry.replicates >= FEWEST and squares.max() > WILD * squares.sum():
+            shares[entry.name] = squares.max() / squares.sum()
+    if shares:
+        named = listed(f"{percent(share)} for {name!r}" for name, share in shares.items())
+        yield (
+            f"One replicate holds much of the squared error: {named}. The analysis is now and then far off, and other "
+            "plans may only have been spared. So errors are less sure than their ± says; raise `replicates`."
+        )
 
 
 def cancelling(problem: Problem, review: Review) -> list[str]:

@@ -115,9 +115,15 @@ def test_a_simple_rule_that_is_not_beaten_is_the_advice(design, strata, toy):
     found = design(strata | {"operating_model": {"preset": toy("strata"), "sd": dict.fromkeys("abc", 2)}})
     assert fish_by_region(found).tolist() == [200, 200, 200]
     assert "Even spread: that is the chosen plan." in found.findings
+    assert not any(line.startswith("One replicate") for line in found.findings)
     assert any(
         sentence.startswith("The advice is a simple rule: an even spread") for sentence in found.findings
     )
+
+
+def test_an_error_that_rests_on_one_replicate_is_said_to(design, strata, toy):
+    found = design(strata | {"estimators": [{"use": toy("seldom_wild")}]})
+    assert any(line.startswith("One replicate holds much of the squared error") for line in found.findings)
 
 
 def test_a_model_that_is_held_to_other_dates_is_refused_with_the_remedy():

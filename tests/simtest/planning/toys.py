@@ -46,6 +46,13 @@ def stratified(data):
     )
 
 
+def seldom_wild(data):
+    """As `stratified`, but ten times too high when region a's mean is in the top fortieth of its spread."""
+    own = data.releases.query("region == 'a'").iloc[0]
+    wild = (own["first"] - 10) * np.sqrt(own["count"]) > 1.96
+    return Fit([Estimate("M", 100.0)]) if wild else stratified(data)
+
+
 def pooled(data):
     """The mean over fish: most precise from one quiet region, and then wrong if the regions differ."""
     return Fit(
