@@ -225,7 +225,10 @@ def _near_best(problem: Problem, review: Review) -> Iterator[str]:
     if agreed:
         yield f"All near-best plans agree on: {'; '.join(f'{own.name.lower()} ({own.values})' for own in agreed)}."
     if free:
-        choices = listed((own.name[0].lower() + own.name[1:] for own in free), 12)
+        # An option may be free between two values, and yet matter a great deal beyond them.
+        shares = axis_titles(problem.ledger)
+        named = (own.name if own.name in shares else f"{own.name} ({own.values})" for own in free)
+        choices = listed((name[0].lower() + name[1:] for name in named), 12)
         placed = (
             "each year's fish alike"
             if least_alike > 0.995
