@@ -9,7 +9,7 @@ from simtest.planning.judge import Judge
 from simtest.planning.moves import in_months, seasons
 from simtest.planning.names import BY_CATCH, BY_INFORMATION, BY_STOCK, EVEN, ONE_SITE, scaled_name
 from simtest.planning.pilot import place_weights
-from simtest.planning.plans import MONTH, PLACE, Floats, along, margin
+from simtest.planning.plans import ALIKE, MONTH, PLACE, Floats, alike, along, margin
 from simtest.planning.space import Shape, Space
 
 SAME_COST = 0.03  # a plan this near the budget, and not over it, is not scaled
@@ -47,7 +47,10 @@ class Rules:
         months = [np.sign(margin(space.cells(found), MONTH)), *seasons(space.ledger.shape[MONTH])]
         for name, weights in self._weights.items():
             if shapes := self._affordable([self._in_proportion(found, weights, own) for own in months]):
-                rules[name] = shapes[int(predicted(shapes).argmin())]
+                # If what was found is much like the rule, that rule in other months would be a weak rival.
+                plans = space.plans([found, shapes[0]])
+                near = len(plans) == 2 and alike(*plans) >= ALIKE
+                rules[name] = shapes[0 if near else int(predicted(shapes).argmin())]
         even = found.spending(np.ones(space.ledger.shape))
         others = {EVEN: even, BY_INFORMATION: self._informed and found._replace(money=self._informed.money)}
         if (places := space.ledger.shape[PLACE]) > 1:

@@ -58,6 +58,20 @@ def test_the_rules_follow_the_stock_and_the_catch(judge_of, ocean):
     assert (west["Even spread"], west["One site"]) == (0.5, 1)
 
 
+def test_a_rule_keeps_the_months_of_a_searched_plan_that_is_like_it(judge_of, ocean):
+    judge = judge_of(ocean | {"choices": {"regions": ["west", "east"], "months": [5, 11]}})
+    space = Space(judge.problem.ledger, 4000)
+    rules = Rules(judge, space)
+
+    def months_of_rule(west):
+        found = space.even().spending(np.tile([west, 1 - west], (2, 1)))
+        # The regression is made to favour a single month.
+        shape = rules.like(found, lambda shapes: np.array([np.count_nonzero(s.money) for s in shapes]))
+        return np.count_nonzero(space.plan(shape["By stock size"]).fish.sum(axis=1))
+
+    assert (months_of_rule(0.3), months_of_rule(0.9)) == (2, 1)
+
+
 def test_a_searched_plan_is_advised_only_if_it_clearly_beats_the_best_rule(judge_of, strata):
     judge = judge_of(strata | {"replicates": 100})
     assert verdict_on(judge, [1, 2, 8], even=[1, 1, 1]).source == "Searched plan"
