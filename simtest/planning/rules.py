@@ -42,15 +42,18 @@ class Rules:
         return [*plain[:1], *([self._informed] if self._informed else []), *others, *plain[1:]]
 
     def like(self, found: Shape, predicted: Callable[[Sequence[Shape]], Floats]) -> dict[str, Shape]:
-        """Each rule with the choices of the shape that was `found`, and in the months that suit it best."""
+        """Each rule with the choices of the shape that was `found`, and in the months that suit it best.
+
+        `predicted` scores the rule in some months, of which the first is all of them if that can be afforded.
+        """
         space, rules = self._space, {}
-        months = [np.sign(margin(space.cells(found), MONTH)), *seasons(space.ledger.shape[MONTH])]
+        months, used = seasons(space.ledger.shape[MONTH]), np.sign(margin(space.cells(found), MONTH))
         for name, weights in self._weights.items():
-            if shapes := self._affordable([self._in_proportion(found, weights, own) for own in months]):
-                # If what was found is much like the rule, that rule in other months would be a weak rival.
-                plans = space.plans([found, shapes[0]])
-                near = len(plans) == 2 and alike(*plans) >= ALIKE
-                rules[name] = shapes[0 if near else int(predicted(shapes).argmin())]
+            # If what was found is much like the rule, that rule in other months would be a weak rival.
+            plans = space.plans([found, self._in_proportion(found, weights, used)])
+            tried = [used] if len(plans) == 2 and alike(*plans) >= ALIKE else [months[-1], used, *months[:-1]]
+            if shapes := self._affordable([self._in_proportion(found, weights, own) for own in tried]):
+                rules[name] = shapes[int(predicted(shapes).argmin())]
         even = found.spending(np.ones(space.ledger.shape))
         others = {EVEN: even, BY_INFORMATION: self._informed and found._replace(money=self._informed.money)}
         if (places := space.ledger.shape[PLACE]) > 1:
