@@ -6,10 +6,11 @@ import numpy as np
 
 from simtest.contracts.numbers import listed
 from simtest.planning.appraisal import LARGE, Entry, Nearby, Verdict
-from simtest.planning.plans import ALIKE, alike, margin
+from simtest.planning.plans import alike, margin
 from simtest.planning.wording import axis_titles, level_names, menu_titles, pick_text
 
 SMALL = 0.03  # a loss, relative to the chosen plan's score, that is of no account however sure
+ALIKE = 0.8
 
 
 class Topic(NamedTuple):

@@ -54,9 +54,6 @@ def along(axis: int, weights: ArrayLike) -> Floats:
     return np.asarray(weights, dtype=float).reshape([-1 if other == axis else 1 for other in range(4)])
 
 
-ALIKE = 0.8  # the share of their fish from which two plans count as placing them alike
-
-
 def alike(first: Plan, second: Plan) -> float:
     """The share of their fish that two plans put in the same cells."""
     return float(np.minimum(first.fish / first.fish.sum(), second.fish / second.fish.sum()).sum())

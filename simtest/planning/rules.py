@@ -9,7 +9,7 @@ from simtest.planning.judge import Judge
 from simtest.planning.moves import in_months, seasons
 from simtest.planning.names import BY_CATCH, BY_INFORMATION, BY_STOCK, EVEN, ONE_SITE, scaled_name
 from simtest.planning.pilot import place_weights
-from simtest.planning.plans import ALIKE, MONTH, PLACE, Floats, alike, along, margin
+from simtest.planning.plans import MONTH, PLACE, Floats, along, margin
 from simtest.planning.space import Shape, Space
 
 SAME_COST = 0.03  # a plan this near the budget, and not over it, is not scaled
@@ -48,10 +48,8 @@ class Rules:
         """
         space, rules = self._space, {}
         months, used = seasons(space.ledger.shape[MONTH]), np.sign(margin(space.cells(found), MONTH))
+        tried = [months[-1], used, *months[:-1]]
         for name, weights in self._weights.items():
-            # If what was found is much like the rule, that rule in other months would be a weak rival.
-            plans = space.plans([found, self._in_proportion(found, weights, used)])
-            tried = [used] if len(plans) == 2 and alike(*plans) >= ALIKE else [months[-1], used, *months[:-1]]
             if shapes := self._affordable([self._in_proportion(found, weights, own) for own in tried]):
                 rules[name] = shapes[int(predicted(shapes).argmin())]
         even = found.spending(np.ones(space.ledger.shape))

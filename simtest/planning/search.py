@@ -6,7 +6,6 @@ kept only where the evidence for it outweighs its noise, so that another seed le
 """
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +15,6 @@ from simtest.contracts.numbers import listed
 from simtest.planning.judge import Judge, Stage
 from simtest.planning.moves import Pick, mutated, neighbours, next_picks
 from simtest.planning.pilot import PILOT_FISH, fullest
-from simtest.planning.plans import Floats
 from simtest.planning.rules import Rules
 from simtest.planning.scores import Score
 from simtest.planning.space import Shape, Space
@@ -65,19 +63,14 @@ def search(judge: Judge, space: Space) -> Found:
     entrants = space.distinct(entrants)[:racers]
     stage = judge.stage("final race", space.plans(entrants))
     ranked, score = _race(judge, stage, entrants)
-
-    def at_worst(shapes: Sequence[Shape]) -> Floats:
-        """The change from the first shape, plus its doubt, so that noise does not move a rule to one month."""
-        return np.add(*surrogate.change(shapes, shapes[0]))
-
-    simple = rules.like(ranked[0], at_worst)
+    simple = rules.like(ranked[0], surrogate.at_worst)
     # The winner is of no use if the plainest rule beats it on the very seeds that chose it.
     for plain in space.distinct([ranked[0], *list(simple.values())[:1]])[1:]:
         own = judge.stage("final race", space.plans([plain]), stage)
         if score and judge.scores(own, len(score.influence))[0].beats(score):
             ranked = space.distinct([plain, *ranked])
     ranked = space.distinct([_settle_options(judge, space, ranked[0]), *ranked])
-    return Found(ranked, rules.like(ranked[0], at_worst))
+    return Found(ranked, rules.like(ranked[0], surrogate.at_worst))
 
 
 def _screen(

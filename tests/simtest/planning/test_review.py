@@ -1,5 +1,8 @@
 """The verdict, the stress test and the causes of bias, for plans that are given rather than searched."""
 
+from functools import partial
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
@@ -11,6 +14,7 @@ from simtest.planning.rules import Rules
 from simtest.planning.search import Found
 from simtest.planning.space import Space
 from simtest.planning.stress import stress_test
+from simtest.planning.surrogate import Surrogate
 from simtest.study.experiment import Adjustment
 
 
@@ -58,18 +62,22 @@ def test_the_rules_follow_the_stock_and_the_catch(judge_of, ocean):
     assert (west["Even spread"], west["One site"]) == (0.5, 1)
 
 
-def test_a_rule_keeps_the_months_of_a_searched_plan_that_is_like_it(judge_of, ocean):
+def test_a_rule_leaves_all_months_only_for_a_clear_gain(judge_of, ocean):
     judge = judge_of(ocean | {"choices": {"regions": ["west", "east"], "months": [5, 11]}})
     space = Space(judge.problem.ledger, 4000)
     rules = Rules(judge, space)
+    in_may = space.even().spending(np.array([[1.0, 3], [0, 0]]))
 
-    def months_of_rule(west):
-        found = space.even().spending(np.tile([west, 1 - west], (2, 1)))
-        # The regression is made to favour a single month.
-        shape = rules.like(found, lambda shapes: np.array([np.count_nonzero(s.money) for s in shapes]))
-        return np.count_nonzero(space.plan(shape["By stock size"]).fish.sum(axis=1))
+    def months_of_rule(gain, doubt):
+        def change(shapes, start):
+            moved = np.array([shape != start for shape in shapes])
+            return -gain * moved, doubt * moved
 
-    assert (months_of_rule(0.3), months_of_rule(0.9)) == (2, 1)
+        surrogate = SimpleNamespace(change=change)
+        shape = rules.like(in_may, partial(Surrogate.at_worst, surrogate))["By stock size"]
+        return np.count_nonzero(space.plan(shape).fish.sum(axis=1))
+
+    assert (months_of_rule(0.15, 0.1), months_of_rule(0.25, 0.1)) == (2, 1)
 
 
 def test_a_searched_plan_is_advised_only_if_it_clearly_beats_the_best_rule(judge_of, strata):
