@@ -7,7 +7,16 @@ import numpy as np
 from simtest.contracts.numbers import listed, percent
 from simtest.planning.appraisal import FEWEST, Entry, Verdict, distinct
 from simtest.planning.causes import LARGE, errors_of
-from simtest.planning.names import BY_CATCH, BY_INFORMATION, BY_STOCK, CHOSEN, EVEN, ONE_SITE, SEARCHED
+from simtest.planning.names import (
+    BY_CATCH,
+    BY_INFORMATION,
+    BY_STOCK,
+    CHOSEN,
+    EVEN,
+    IN_BEST_MONTHS,
+    ONE_SITE,
+    SEARCHED,
+)
 from simtest.planning.plans import PLACE, alike, margin
 from simtest.planning.problem import Problem
 from simtest.planning.review import Review
@@ -17,6 +26,7 @@ from simtest.results.measures import Z
 
 RULES = {
     BY_STOCK: "fish in proportion to stock size",
+    IN_BEST_MONTHS: "fish in proportion to stock size, in the best months",
     BY_CATCH: "fish in proportion to catch",
     BY_INFORMATION: "fish where they give the best noise-free information",
     EVEN: "an even spread",

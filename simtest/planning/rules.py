@@ -7,7 +7,15 @@ import numpy as np
 from simtest.planning.information import most_informative
 from simtest.planning.judge import Judge
 from simtest.planning.moves import in_months, seasons
-from simtest.planning.names import BY_CATCH, BY_INFORMATION, BY_STOCK, EVEN, ONE_SITE, scaled_name
+from simtest.planning.names import (
+    BY_CATCH,
+    BY_INFORMATION,
+    BY_STOCK,
+    EVEN,
+    IN_BEST_MONTHS,
+    ONE_SITE,
+    scaled_name,
+)
 from simtest.planning.pilot import place_weights
 from simtest.planning.plans import MONTH, PLACE, Floats, along, margin
 from simtest.planning.space import Shape, Space
@@ -51,7 +59,12 @@ class Rules:
         tried = [months[-1], used, *months[:-1]]
         for name, weights in self._weights.items():
             if shapes := self._affordable([self._in_proportion(found, weights, own) for own in tried]):
-                rules[name] = shapes[int(predicted(shapes).argmin())]
+                best = shapes[int(predicted(shapes).argmin())]
+                # The screening can be wrong about months, so the plainest rule is tried in all of them too.
+                if name == BY_STOCK and best != shapes[0]:
+                    rules |= {name: shapes[0], IN_BEST_MONTHS: best}
+                else:
+                    rules[name] = best
         even = found.spending(np.ones(space.ledger.shape))
         others = {EVEN: even, BY_INFORMATION: self._informed and found._replace(money=self._informed.money)}
         if (places := space.ledger.shape[PLACE]) > 1:

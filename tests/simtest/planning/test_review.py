@@ -62,7 +62,7 @@ def test_the_rules_follow_the_stock_and_the_catch(judge_of, ocean):
     assert (west["Even spread"], west["One site"]) == (0.5, 1)
 
 
-def test_a_rule_leaves_all_months_only_for_a_clear_gain(judge_of, ocean):
+def test_a_rule_is_tried_in_all_months_and_in_others_only_for_a_clear_gain(judge_of, ocean):
     judge = judge_of(ocean | {"choices": {"regions": ["west", "east"], "months": [5, 11]}})
     space = Space(judge.problem.ledger, 4000)
     rules = Rules(judge, space)
@@ -74,10 +74,11 @@ def test_a_rule_leaves_all_months_only_for_a_clear_gain(judge_of, ocean):
             return -gain * moved, doubt * moved
 
         surrogate = SimpleNamespace(change=change)
-        shape = rules.like(in_may, partial(Surrogate.at_worst, surrogate))["By stock size"]
-        return np.count_nonzero(space.plan(shape).fish.sum(axis=1))
+        found = rules.like(in_may, partial(Surrogate.at_worst, surrogate))
+        plans = space.plans(shape for name, shape in found.items() if name.startswith("By stock size"))
+        return [np.count_nonzero(plan.fish.sum(axis=1)) for plan in plans]
 
-    assert (months_of_rule(0.15, 0.1), months_of_rule(0.25, 0.1)) == (2, 1)
+    assert (months_of_rule(0.15, 0.1), months_of_rule(0.25, 0.1)) == ([2], [2, 1])
 
 
 def test_a_searched_plan_is_advised_only_if_it_clearly_beats_the_best_rule(judge_of, strata):
