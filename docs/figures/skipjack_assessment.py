@@ -16,7 +16,6 @@ PLACE = re.compile(r"(<!-- skipjack -->\n).*?(<!-- end -->)", re.DOTALL)
 AGES, YEARS = (0.25, 0.5, 1, 2), range(2007, 2015)
 FITS = {
     "No settings": {},
-    "Group effects": {"group_effects": True},
     "Negative binomial": {"likelihood": "negative_binomial"},
     "Unmixed returns as reported": {"unmixed": "reported"},
     "Availability estimated": {"unmixed": "estimated"},
