@@ -50,10 +50,7 @@ class Rules:
         return [*plain[:1], *([self._informed] if self._informed else []), *others, *plain[1:]]
 
     def like(self, found: Shape, predicted: Callable[[Sequence[Shape]], Floats]) -> dict[str, Shape]:
-        """Each rule with the choices of the shape that was `found`, and in the months that suit it best.
-
-        `predicted` scores the rule in some months, of which the first is all of them if that can be afforded.
-        """
+        """Each rule with the choices of the shape that was `found`, and in the months that suit it best."""
         space, rules = self._space, {}
         months, used = seasons(space.ledger.shape[MONTH]), np.sign(margin(space.cells(found), MONTH))
         tried = [months[-1], used, *months[:-1]]

@@ -63,14 +63,14 @@ def search(judge: Judge, space: Space) -> Found:
     entrants = space.distinct(entrants)[:racers]
     stage = judge.stage("final race", space.plans(entrants))
     ranked, score = _race(judge, stage, entrants)
-    simple = rules.like(ranked[0], surrogate.at_worst)
+    simple = rules.like(ranked[0], surrogate.mean)
     # The winner is of no use if the plainest rule beats it on the very seeds that chose it.
     for plain in space.distinct([ranked[0], *list(simple.values())[:1]])[1:]:
         own = judge.stage("final race", space.plans([plain]), stage)
         if score and judge.scores(own, len(score.influence))[0].beats(score):
             ranked = space.distinct([plain, *ranked])
     ranked = space.distinct([_settle_options(judge, space, ranked[0]), *ranked])
-    return Found(ranked, rules.like(ranked[0], surrogate.at_worst))
+    return Found(ranked, rules.like(ranked[0], surrogate.mean))
 
 
 def _screen(

@@ -41,11 +41,6 @@ class Surrogate:
         steps = self._design(shapes) - self._design([start])
         return steps @ self._slopes, np.sqrt(np.sum(steps @ self._covariance * steps, axis=1).clip(0))
 
-    def at_worst(self, shapes: Sequence[Shape]) -> Floats:
-        """The change from the first shape, plus twice its doubt, so that noise seldom puts another ahead."""
-        change, doubt = self.change(shapes, shapes[0])
-        return change + 2 * doubt
-
     def favourites(self, shapes: Sequence[Shape], number: int, rng: np.random.Generator) -> list[Shape]:
         """The best of the shapes, not yet taken, under each of a number of draws from the posterior."""
         slopes = rng.multivariate_normal(

@@ -1,8 +1,5 @@
 """The verdict, the stress test and the causes of bias, for plans that are given rather than searched."""
 
-from functools import partial
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 
@@ -14,7 +11,6 @@ from simtest.planning.rules import Rules
 from simtest.planning.search import Found
 from simtest.planning.space import Space
 from simtest.planning.stress import stress_test
-from simtest.planning.surrogate import Surrogate
 from simtest.study.experiment import Adjustment
 
 
@@ -62,23 +58,19 @@ def test_the_rules_follow_the_stock_and_the_catch(judge_of, ocean):
     assert (west["Even spread"], west["One site"]) == (0.5, 1)
 
 
-def test_a_rule_is_tried_in_all_months_and_in_others_only_for_a_clear_gain(judge_of, ocean):
+def test_the_plainest_rule_is_tried_in_all_months_and_in_the_favoured_ones(judge_of, ocean):
     judge = judge_of(ocean | {"choices": {"regions": ["west", "east"], "months": [5, 11]}})
     space = Space(judge.problem.ledger, 4000)
     rules = Rules(judge, space)
-    in_may = space.even().spending(np.array([[1.0, 3], [0, 0]]))
 
-    def months_of_rule(gain, doubt):
-        def change(shapes, start):
-            moved = np.array([shape != start for shape in shapes])
-            return -gain * moved, doubt * moved
+    def months(shape):
+        return np.count_nonzero(space.plan(shape).fish.sum(axis=1))
 
-        surrogate = SimpleNamespace(change=change)
-        found = rules.like(in_may, partial(Surrogate.at_worst, surrogate))
-        plans = space.plans(shape for name, shape in found.items() if name.startswith("By stock size"))
-        return [np.count_nonzero(plan.fish.sum(axis=1)) for plan in plans]
+    def tried(sign):
+        found = rules.like(space.even(), lambda shapes: sign * np.array(list(map(months, shapes))))
+        return [months(shape) for name, shape in found.items() if name.startswith("By stock size")]
 
-    assert (months_of_rule(0.15, 0.1), months_of_rule(0.25, 0.1)) == ([2], [2, 1])
+    assert (tried(-1), tried(1)) == ([2], [2, 1])
 
 
 def test_a_searched_plan_is_advised_only_if_it_clearly_beats_the_best_rule(judge_of, strata):
