@@ -51,7 +51,8 @@ class Rules:
 
     def like(self, found: Shape, predicted: Callable[[Sequence[Shape]], Floats]) -> dict[str, Shape]:
         """Each rule with the choices of the shape that was `found`, and in the months that suit it best."""
-        space, rules = self._space, {}
+        space = self._space
+        rules: dict[str, Shape] = {}
         months, used = seasons(space.ledger.shape[MONTH]), np.sign(margin(space.cells(found), MONTH))
         tried = [months[-1], used, *months[:-1]]
         for name, weights in self._weights.items():

@@ -150,7 +150,7 @@ def _warn_of_groups(results: Results, notes: Notes) -> None:
     if results.design.curves.settings.group_effects or large.sum() < FEWEST_GROUPS:
         return
     squares, expected = (seen - expected)[large] ** 2, expected[large]
-    spread = np.sqrt(max(np.mean((squares - c_hat * expected) / expected**2), 0))
+    spread = max(float(np.mean((squares - c_hat * expected) / expected**2)), 0) ** 0.5
     if spread > UNLIKE and chdtrc(large.sum(), np.sum(squares / expected) / c_hat) < SURE:
         notes.warn(
             "poor_fit",

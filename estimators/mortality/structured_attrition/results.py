@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import expit
 
-from simtest.toolkit import Floats, Mask, TagTable, ratio
+from simtest.toolkit import Floats, Mask, TagTable, ratio, summed
 
 from .design import BY_GROUP, Design
 from .fisheries import Fisheries, Layout
@@ -118,7 +118,7 @@ class Results:
     def group_returns(self) -> tuple[Floats, Floats]:
         """Each release group's fitted returns: those seen, and those expected."""
         seen, expected = (
-            np.bincount(self.design.group, cells.sum(axis=(1, 2)), len(self.table.groups))
+            summed(cells.sum(axis=(1, 2)), (self.design.group,), (len(self.table.groups),))
             for cells in (self.design.cohorts["observed"], self.mode.expected)
         )
         return seen, expected
